@@ -1,0 +1,1 @@
+"""Dagster wiring for the pipeline. Internal: only what `chargesite` exports is public."""

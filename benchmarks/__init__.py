@@ -1,0 +1,1 @@
+"""Measurements behind docs/benchmarks.md; each runs as `python -m benchmarks.NAME`."""

@@ -1,0 +1,1 @@
+"""Plan electric-taxi charging stations from raw GPS."""

@@ -1,0 +1,1 @@
+"""From drop-offs to demand points, candidate sites, distances and arrival rates."""

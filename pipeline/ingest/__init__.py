@@ -1,0 +1,1 @@
+"""Find raw files, recognise each one's layout, and read it."""

@@ -1,0 +1,116 @@
+"""Settings for the study area, its demand, and where one may build."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from chargesite.pipeline.settings.section import (
+    ANY_SPELLING,
+    ColumnRef,
+    Count,
+    Datum,
+    NonNegative,
+    Positive,
+    Section,
+    Share,
+)
+
+# Drop-offs in each hour, 0 to 23, of 5,088 Shenzhen taxi trips (ni1o1/ODview on GitHub).
+_SHENZHEN_PROFILE = (
+    *(184, 168, 133, 94, 67, 62, 90, 158, 251, 240, 276, 257),
+    *(240, 244, 262, 274, 253, 226, 190, 236, 275, 303, 321, 284),
+)
+
+
+class Area(Section):
+    """The study area, its grid and its distances."""
+
+    cell_km: Annotated[Positive, Field(ge=0.05, le=500)] | Literal["auto"] = "auto"
+    """A cell's side. `auto` is the finest of 0.25, 0.5, 1, 2, ... with at most 1,000 points."""
+    points: Annotated[Literal["mean", "centre"], ANY_SPELLING] = "mean"
+    """Demand sits at the `mean` of a cell's drop-offs, with their spread, or at its `centre`."""
+    road_curvature: Annotated[Positive, Field(ge=1)] = 1.2
+    """Road kilometres per straight-line kilometre."""
+    boundary: Path | None = None
+    """A GIS file of polygons; drop-offs outside them are left out."""
+    roads: Path | None = None
+    """An OSMnx GraphML file or a GIS layer of lines, for driving distances."""
+    distances: Path | None = None
+    """Your own table of `point_id`, `site_id` and `distance_km`."""
+    datum: Datum | None = None
+    """The datum of the boundary and the roads: `wgs84` unless set, `gcj02` or `bd09`."""
+
+    @model_validator(mode="after")
+    def _one_source_of_distances(self) -> Self:
+        if self.roads and self.distances:
+            raise ValueError("set area.roads or area.distances, not both")
+        if self.distances and self.cell_km == "auto":
+            raise ValueError(
+                "area.distances needs a number for area.cell_km, so that its point ids keep "
+                "their meaning when data is added"
+            )
+        return self
+
+
+class Demand(Section):
+    """From drop-offs to charges."""
+
+    charges_per_drop_off: Positive | Literal["energy"] = 0.1
+    """How often a drop-off leads to a charge; `energy` derives it from the kilometres driven."""
+    fleet_scale: Positive = 1
+    """The fleet to plan for, as a multiple of the fleet in the data."""
+    busy_hours: Annotated[Count, Field(le=24)] = 3
+    """Stations are sized for the mean of each point's busiest hours, this many."""
+    hourly_profile: tuple[NonNegative, ...] = _SHENZHEN_PROFILE
+    """24 weights for the hours that the data does not cover. By default, Shenzhen's."""
+    smoothing: Annotated[Literal["rhythm", "city"], ANY_SPELLING] = "rhythm"
+    """A sparse cell's hours lean on cells of a like `rhythm`, or on the whole `city`."""
+
+    @field_validator("hourly_profile")
+    @classmethod
+    def _a_whole_day(cls, weights: tuple[float, ...]) -> tuple[float, ...]:
+        if len(weights) != 24 or not any(weights):
+            raise ValueError("should be 24 numbers, for the hours 0 to 23, not all zero")
+        return weights
+
+
+class SiteColumns(Section):
+    """Which column of a file of sites holds what: a name, or a position from 1."""
+
+    name: ColumnRef | None = None
+    """The site's name."""
+    lon: ColumnRef | None = None
+    """Longitude."""
+    lat: ColumnRef | None = None
+    """Latitude."""
+    chargers: ColumnRef | None = None
+    """The chargers that a station has."""
+    land_price_per_m2: ColumnRef | None = None
+    """The site's own land price."""
+    max_chargers: ColumnRef | None = None
+    """The most chargers that fit."""
+    max_kw: ColumnRef | None = None
+    """The site's grid connection."""
+
+
+class Sites(Section):
+    """What stands already, where one may build, and the limits on the plan."""
+
+    candidates: Path | None = None
+    """A table or GIS file of plots. Unless set, every demand point is one."""
+    existing: Path | None = None
+    """A table or GIS file of stations that stay open and may be enlarged."""
+    datum: Datum | None = None
+    """The datum of files of sites: `wgs84` unless set, `gcj02` or `bd09`."""
+    columns: SiteColumns = SiteColumns()
+    count: Count | None = None
+    """The exact number of stations, existing ones included."""
+    budget: NonNegative | None = None
+    """The most that may be invested."""
+    max_chargers: Count | None = None
+    """The most chargers at any one station."""
+    coverage_km: Positive | None = None
+    """A driving distance within which `coverage_share` of charges must find a station."""
+    coverage_share: Share = 0.95
+    """The fraction of charges that must be within `coverage_km`."""

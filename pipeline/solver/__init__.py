@@ -1,0 +1,1 @@
+"""QGA, IQGA and the lower bound."""

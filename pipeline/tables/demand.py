@@ -1,0 +1,71 @@
+"""Tables that describe the city: its demand, its sites and the distances between them."""
+
+import polars as pl
+
+from chargesite.pipeline.tables.schema import LAT, LON, Column, Table, flag, integer, number, text
+
+POINT_ID = integer("point_id", "The demand point. For one cell size, a cell's id never changes.")
+SITE_ID = integer("site_id", "The site.")
+SITE_NAME = text("name", "The site's name in your file.", nullable=True)
+IS_EXISTING = flag("is_existing", "Whether a station stands there already.")
+EXISTING_CHARGERS = integer("existing_chargers", "Chargers that stand there already.")
+HOUR = integer("hour", "The local hour of the day, 0 to 23.")
+CHARGES_PER_DAY = number("charges_per_day", "Charges on an average day.")
+BUSY_ARRIVALS = number("busy_arrivals_per_hour", "Taxis an hour in the busy hours.")
+DISTANCE = Column("distance_km", pl.Float32(), "Driving distance from the point to the site.")
+
+DEMAND_POINTS = Table(
+    "demand_points",
+    "a grid cell with demand",
+    (
+        POINT_ID,
+        LON,
+        LAT,
+        number("spread_km", "Root-mean-square distance of the cell's drop-offs from the point."),
+        integer("drop_offs", "Drop-offs in the cell, over the whole input."),
+    ),
+    unique=("point_id",),
+)
+
+CANDIDATE_SITES = Table(
+    "candidate_sites",
+    "a place that may be built on",
+    (
+        SITE_ID,
+        SITE_NAME,
+        LON,
+        LAT,
+        number("land_price_per_m2", "The site's own land price, or the one in the settings."),
+        IS_EXISTING,
+        EXISTING_CHARGERS,
+        integer("max_chargers", "The tighter of the two limits that follow.", nullable=True),
+        integer("plot_chargers", "The site's own limit in chargers.", nullable=True),
+        number("max_kw", "The site's grid connection.", nullable=True),
+    ),
+    unique=("site_id",),
+)
+
+DISTANCE_MATRIX = Table(
+    "distance_matrix",
+    "a point and a site that can be reached from it",
+    (POINT_ID, SITE_ID, DISTANCE),
+)
+
+HOURLY_ARRIVALS = Table(
+    "hourly_arrivals",
+    "a point in an hour of the day",
+    (POINT_ID, HOUR, number("arrivals_per_hour", "Taxis that set off to charge in that hour.")),
+    unique=("point_id", "hour"),
+)
+
+ARRIVAL_RATES = Table(
+    "arrival_rates",
+    "a point's demand",
+    (
+        POINT_ID,
+        number("drop_offs_per_day", "Drop-offs on an average day."),
+        CHARGES_PER_DAY,
+        BUSY_ARRIVALS,
+    ),
+    unique=("point_id",),
+)

@@ -1,0 +1,76 @@
+"""Tables that describe a plan."""
+
+from chargesite.pipeline.tables.demand import (
+    BUSY_ARRIVALS,
+    CHARGES_PER_DAY,
+    DISTANCE,
+    EXISTING_CHARGERS,
+    IS_EXISTING,
+    POINT_ID,
+    SITE_ID,
+    SITE_NAME,
+)
+from chargesite.pipeline.tables.schema import LAT, LON, Table, integer, number, text
+
+STATIONS = Table(
+    "stations",
+    "a station of the plan",
+    (
+        SITE_ID,
+        SITE_NAME,
+        LON,
+        LAT,
+        integer("chargers", "All its chargers, existing and new."),
+        CHARGES_PER_DAY,
+        BUSY_ARRIVALS,
+        number("utilisation", "The fraction of its chargers in use in the busy hours."),
+        number("wait_minutes", "Mean time in the queue in the busy hours."),
+        IS_EXISTING,
+        EXISTING_CHARGERS,
+        integer("new_chargers", "Chargers to install."),
+        number("investment", "What is to be spent at this station."),
+        number("connection_kw", "The rated power of all its chargers."),
+    ),
+    unique=("site_id",),
+)
+
+ASSIGNMENTS = Table(
+    "assignments",
+    "a point and its nearest station",
+    (POINT_ID, SITE_ID, DISTANCE),
+    unique=("point_id",),
+)
+
+PLAN_SUMMARY = Table(
+    "plan_summary",
+    "the plan",
+    (
+        integer("stations", "Stations, existing and new."),
+        integer("chargers", "Chargers, existing and new."),
+        integer("new_stations", "Stations to build."),
+        integer("new_chargers", "Chargers to install."),
+        number("investment", "What is to be spent once."),
+        number("construction_cost", "The investment as a yearly payment."),
+        number("operating_cost", "Upkeep and labour, per year."),
+        number("travel_cost", "Energy and drivers' time on the way to stations, per year."),
+        number("waiting_cost", "Drivers' time in queues and plugged in, per year."),
+        number("carbon_cost", "The carbon of driving to stations, per year."),
+        number("total_cost", "The sum of the five costs, per year."),
+        number("carbon_tonnes_per_year", "CO2 from driving to stations."),
+        number("mean_drive_km", "The drive to a station, averaged over charges."),
+        number("mean_wait_minutes", "The busy-hour queue, averaged over arrivals."),
+        number("lower_bound", "No plan within the limits costs less per year.", nullable=True),
+        number("gap_pct", "`100 * (total_cost - lower_bound) / total_cost`.", nullable=True),
+    ),
+)
+
+CONVERGENCE = Table(
+    "convergence",
+    "an iteration of a search",
+    (
+        text("algorithm", "`iqga` or `qga`."),
+        integer("iteration", "Counted from 1."),
+        number("best_cost", "The cheapest plan so far, per year.", nullable=True),
+    ),
+    unique=("algorithm", "iteration"),
+)

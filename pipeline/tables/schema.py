@@ -1,0 +1,83 @@
+"""How a table is declared. The declaration drives its check, its Dagster metadata and its docs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    dtype: pl.DataType
+    meaning: str
+    nullable: bool = False
+
+
+def integer(name: str, meaning: str, *, nullable: bool = False) -> Column:
+    return Column(name, pl.Int64(), meaning, nullable)
+
+
+def number(name: str, meaning: str, *, nullable: bool = False) -> Column:
+    return Column(name, pl.Float64(), meaning, nullable)
+
+
+def text(name: str, meaning: str, *, nullable: bool = False) -> Column:
+    return Column(name, pl.String(), meaning, nullable)
+
+
+def flag(name: str, meaning: str, *, nullable: bool = False) -> Column:
+    return Column(name, pl.Boolean(), meaning, nullable)
+
+
+LON = number("lon", "Longitude, WGS-84.")
+LAT = number("lat", "Latitude, WGS-84.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`row` completes "One row is ..."; the `unique` columns together identify a row."""
+
+    name: str
+    row: str
+    columns: tuple[Column, ...]
+    unique: tuple[str, ...] = ()
+    is_folder: bool = False
+
+    def path(self, out: Path) -> Path:
+        return out / (self.name if self.is_folder else f"{self.name}.parquet")
+
+    def schema(self, timezone: str = "UTC") -> pl.Schema:
+        """The columns and their types, with times in the given zone."""
+        zoned = pl.Datetime("us", timezone)
+        return pl.Schema(
+            {c.name: zoned if c.dtype == pl.Datetime else c.dtype for c in self.columns}
+        )
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The declared columns of `frame`, in their order and types. Times keep their zone."""
+        return frame.select(
+            pl.col(c.name) if c.dtype == pl.Datetime else pl.col(c.name).cast(c.dtype)
+            for c in self.columns
+        )
+
+    def faults(self, rows: pl.LazyFrame) -> list[str]:
+        """Every way in which `rows` departs from this declaration."""
+        found = rows.collect_schema()
+        wrong = [
+            f"{c.name} should be {c.dtype}, and is {found.get(c.name, 'missing')}"
+            for c in self.columns
+            if found.get(c.name) != (pl.Datetime if c.dtype == pl.Datetime else c.dtype)
+        ]
+        if wrong:
+            return wrong
+        tests = {
+            f"{c.name} has empty values": pl.col(c.name).null_count() > 0
+            for c in self.columns
+            if not c.nullable
+        }
+        if self.unique:
+            repeats = pl.struct(self.unique).n_unique() < pl.len()
+            tests[f"{' and '.join(self.unique)} repeat"] = repeats
+        results = rows.select(**tests).collect().row(0, named=True)
+        return [fault for fault, failed in results.items() if failed]

@@ -1,0 +1,48 @@
+import os
+import shutil
+import tarfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("CHARGESITE_REAL_DATA")
+    if not folder:
+        pytest.skip("needs the real data: set CHARGESITE_REAL_DATA (see docs/benchmarks.md)")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def san_francisco(real_data, tmp_path_factory):
+    """The unpacked folder of 536 cabs."""
+    folder = tmp_path_factory.mktemp("san_francisco")
+    with tarfile.open(real_data / "san_francisco" / "cabspotting.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder / "cabspotting"
+
+
+@pytest.fixture
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=program, args=quiet)
+        yield chromium
+        chromium.close()
