@@ -1,1 +1,1 @@
-"""Measurements behind docs/benchmarks.md; each runs as `python -m benchmarks.NAME`."""
+"""Measurements behind docs/benchmarks/; each runs as `python -m benchmarks.NAME`."""

@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 def real_data():
     folder = os.environ.get("CHARGESITE_REAL_DATA")
     if not folder:
-        pytest.skip("needs the real data: set CHARGESITE_REAL_DATA (see docs/benchmarks.md)")
+        pytest.skip("needs the real data: set CHARGESITE_REAL_DATA (see docs/data.md)")
     return Path(folder).resolve()
 
 
