@@ -1,15 +1,49 @@
 """Settings for the sweeps."""
 
-from typing import Literal
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, TypeVar
 
+from pydantic import AfterValidator, Field, ValidationError, field_validator
+
+from chargesite.pipeline.settings.city import Demand
+from chargesite.pipeline.settings.economics import Charger, Costs, Power, Vehicle
 from chargesite.pipeline.settings.section import Count, NonNegative, Positive, Section
+
+T = TypeVar("T", int, float)
+
+DEMAND_PARAMETERS = ("demand.fleet_scale", "demand.charges_per_drop_off")
+_PRICED = {"costs": Costs(), "charger": Charger(), "vehicle": Vehicle(), "power": Power()}
+# Any other setting would need the earlier stages run again.
+_VARIABLE: dict[str, type[Section]] = dict.fromkeys(DEMAND_PARAMETERS, Demand) | {
+    f"{prefix}.{name}": type(section)
+    for prefix, section in _PRICED.items()
+    for name, default in section
+    if isinstance(default, float)
+}
+
+
+def _ascending(numbers: tuple[T, ...]) -> tuple[T, ...]:
+    if not numbers:
+        raise ValueError("should list at least one number")
+    return tuple(sorted(set(numbers)))
+
+
+_Counts = Annotated[tuple[Count, ...], AfterValidator(_ascending)]
+_Distances = Annotated[tuple[Positive, ...], AfterValidator(_ascending)]
+_Multiples = Annotated[tuple[NonNegative, ...], AfterValidator(_ascending)]
 
 
 class ChargerType(Section):
-    name: str
+    """One entry of `sweeps.charger_types`."""
+
+    name: Annotated[str, Field(min_length=1)]
+    """What the report calls it."""
     power_kw: Positive
+    """Its rated power."""
     services_per_hour: Positive
+    """Taxis that one charger serves in an hour."""
     price: NonNegative
+    """One charger."""
 
 
 _PAPER_CHARGERS = (
@@ -19,19 +53,81 @@ _PAPER_CHARGERS = (
     ChargerType(name="240 kW", power_kw=240, services_per_hour=4, price=400_000),
 )
 
+_USUAL_DOUBTS: dict[str, tuple[float, ...]] = {
+    "demand.fleet_scale": (0.5, 1.5, 2),
+    "costs.wait_per_hour": (0.5, 2),
+    "costs.drive_per_hour": (0.5, 2),
+    "costs.station_fixed": (0.5, 2),
+    "charger.price": (0.5, 2),
+    "costs.land_price_per_m2": (0.5, 2),
+    "costs.discount_rate": (0.5, 1.5),
+    "costs.carbon_per_tonne": (0.5, 10),
+}
+
 
 class Sweeps(Section):
     """The what-if studies."""
 
-    station_counts: tuple[Count, ...] | Literal["auto"] = "auto"
+    station_counts: _Counts | Literal["auto"] = "auto"
     """Numbers of stations to try. `auto` is about nine, from half to twice the plan's."""
     runs: Count = 3
     """Searches for each station count."""
-    radii_km: tuple[Positive, ...] = (0.5, 1, 2, 3, 4, 6, 8, 10, 12)
+    radii_km: _Distances = (0.5, 1, 2, 3, 4, 6, 8, 10, 12)
     """Distances at which coverage is measured."""
     schedule: str = "0 2 * * *"
     """When `chargesite ui` runs the sweeps: a cron line, in the city's zone."""
     charger_types: tuple[ChargerType, ...] = _PAPER_CHARGERS
     """Each has `name`, `power_kw`, `services_per_hour` and `price`. By default, the paper's."""
-    parameters: dict[str, tuple[NonNegative, ...]] = {}  # noqa: RUF012
-    """Settings to vary, each with multiples of its current value."""
+    parameters: dict[str, _Multiples] = _USUAL_DOUBTS
+    """Settings to vary, each with multiples of its current value: any number in `costs`,
+    `charger`, `vehicle` or `power`, `demand.fleet_scale` or `demand.charges_per_drop_off`."""
+
+    @field_validator("charger_types")
+    @classmethod
+    def _named_apart(cls, types: tuple[ChargerType, ...]) -> tuple[ChargerType, ...]:
+        names = [charger.name for charger in types]
+        if not names:
+            raise ValueError("should list at least one type")
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two types are called {name!r}; give each its own name")
+        return types
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _dotted(cls, given: Any) -> Any:
+        """TOML reads an unquoted `costs.wait_per_hour = [2]` as a table within a table."""
+        if not isinstance(given, dict):
+            return given
+        flat = {}
+        for key, value in given.items():
+            if isinstance(value, dict):
+                flat |= {f"{key}.{name}": multiples for name, multiples in value.items()}
+            else:
+                flat[key] = value
+        return flat
+
+    @field_validator("parameters")
+    @classmethod
+    def _variable(cls, parameters: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
+        for key, multiples in parameters.items():
+            if key not in _VARIABLE:
+                raise ValueError(f"{key} is not a setting that can be varied. {_advice(key)}")
+            if 0 in multiples and not _may_be_zero(key):
+                raise ValueError(f"{key} cannot be 0, so its multiples must be above 0")
+        return parameters
+
+
+def _may_be_zero(key: str) -> bool:
+    try:
+        _VARIABLE[key].model_validate({key.split(".")[1]: 0})
+    except ValidationError:
+        return False
+    return True
+
+
+def _advice(key: str) -> str:
+    by_name = {known.split(".")[1]: known for known in _VARIABLE}
+    if nearest := get_close_matches(key.split(".")[-1], by_name, n=1, cutoff=0.7):
+        return f"Did you mean {by_name[nearest[0]]}?"
+    return f"Choose a number in {', '.join(_PRICED)}, or {' or '.join(DEMAND_PARAMETERS)}."
