@@ -1,0 +1,132 @@
+"""A plan, and what a given set of stations costs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.model.city import City, positions
+from chargesite.pipeline.model.compiled import Floats, Integers
+from chargesite.pipeline.model.costs import (
+    Quantities,
+    busy_hours_per_day,
+    carbon_tonnes_per_year,
+    charger_capital,
+    yearly_costs,
+)
+from chargesite.pipeline.model.limits import Limits
+from chargesite.pipeline.model.queue import wait_hours
+from chargesite.pipeline.model.sizing import SitePrices, size_stations
+from chargesite.pipeline.settings import Settings
+from chargesite.pipeline.tables.plan import ASSIGNMENTS, PLAN_SUMMARY, STATIONS
+
+_MINUTES_PER_HOUR = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    stations: pl.DataFrame
+    assignments: pl.DataFrame
+    summary: pl.DataFrame
+
+    @property
+    def total_cost(self) -> float:
+        return float(self.summary["total_cost"].item())
+
+    @property
+    def site_ids(self) -> list[int]:
+        return self.stations["site_id"].to_list()
+
+
+def cost_plan(
+    city: City, settings: Settings, site_ids: Sequence[int], chargers: Sequence[int] | None = None
+) -> Plan:
+    """Send each point to the nearest of these sites, and cost the result.
+
+    Unless `chargers` gives one number for each site, they are sized within the caps and the
+    budget. A broken limit is no error here: see `broken_limits`.
+    """
+    # In order of id, so that a tie between stations goes to the lowest.
+    ids, first_mention = np.unique(np.asarray(site_ids, np.int64), return_index=True)
+    sites = positions(city.sites["site_id"], ids)
+    station_of, km = _nearest(city, sites)
+    charges = np.bincount(station_of, city.charges_per_day, len(sites))
+    arrivals = np.bincount(station_of, city.busy_arrivals_per_hour, len(sites))
+    prices = SitePrices.of(city, settings)
+    if chargers is None:
+        loads = arrivals / settings.charger.services_per_hour
+        sizes = size_stations(prices, Limits.of(city, settings), sites, loads)
+    else:
+        sizes = np.asarray(chargers, np.int64)[first_mention]
+    investment = prices.opening_investment[sites] + sizes * prices.charger_investment[sites]
+    stations = city.sites[sites].with_columns(
+        chargers=sizes,
+        charges_per_day=charges,
+        busy_arrivals_per_hour=arrivals,
+        new_chargers=pl.Series(sizes) - pl.col("existing_chargers"),
+        investment=investment,
+        connection_kw=sizes * settings.charger.power_kw,
+        **_queues(arrivals, sizes, settings.charger.services_per_hour),
+    )
+    assignments = city.rates.with_columns(site_id=ids[station_of], distance_km=km)
+    capital = settings.costs.station_fixed + sizes * charger_capital(city, settings)[sites]
+    return Plan(
+        STATIONS.conform(stations),
+        ASSIGNMENTS.conform(assignments),
+        _summary(city, settings, stations, km, math.fsum(capital)),
+    )
+
+
+def _nearest(city: City, sites: Integers) -> tuple[Integers, Floats]:
+    """Each point's station, as a position in `sites`, and its distance."""
+    km = city.km[:, sites]
+    nearest_km = km.min(axis=1, initial=np.inf).astype(np.float64)
+    if len(stranded := city.rates["point_id"].filter(np.isinf(nearest_km))):
+        raise InputError(
+            f"{len(stranded):,} of the demand points, such as point {stranded[0]}, can reach "
+            "none of these stations. Add a station that they can reach, or the missing distances."
+        )
+    return km.argmin(axis=1), nearest_km
+
+
+def _queues(arrivals: Floats, chargers: Integers, services_per_hour: float) -> dict[str, Floats]:
+    pairs = zip(arrivals.tolist(), chargers.tolist(), strict=True)
+    hours = np.array([wait_hours(rate, services_per_hour, count) for rate, count in pairs])
+    without_chargers = np.where(arrivals > 0, np.inf, 0.0)
+    capacity = chargers * services_per_hour
+    return {
+        "utilisation": np.divide(arrivals, capacity, out=without_chargers, where=chargers > 0),
+        "wait_minutes": _MINUTES_PER_HOUR * hours,
+    }
+
+
+def _summary(
+    city: City, settings: Settings, stations: pl.DataFrame, km: Floats, capital: float
+) -> pl.DataFrame:
+    arrivals = stations["busy_arrivals_per_hour"]
+    queue_minutes = math.fsum(arrivals * stations["wait_minutes"])  # in one busy hour
+    used = Quantities(
+        capital=capital,
+        investment=math.fsum(stations["investment"]),
+        km_per_day=math.fsum(city.charges_per_day * km),
+        queue_hours_per_day=busy_hours_per_day(city) * queue_minutes / _MINUTES_PER_HOUR,
+        charges_per_day=math.fsum(city.charges_per_day),
+    )
+    costs = yearly_costs(used, settings)
+    row = costs._asdict() | {
+        "stations": stations.height,
+        "chargers": stations["chargers"].sum(),
+        "new_stations": (~stations["is_existing"]).sum(),
+        "new_chargers": stations["new_chargers"].sum(),
+        "investment": used.investment,
+        "total_cost": sum(costs),
+        "carbon_tonnes_per_year": carbon_tonnes_per_year(used.km_per_day, settings),
+        "mean_drive_km": used.km_per_day / (used.charges_per_day or 1),
+        "mean_wait_minutes": queue_minutes / (math.fsum(arrivals) or 1),
+        "lower_bound": None,
+        "gap_pct": None,
+    }
+    return PLAN_SUMMARY.conform(pl.DataFrame([row]))

@@ -1,0 +1,57 @@
+"""The M/M/c queue at one station.
+
+A station's *load* is its arrivals over one charger's services: the chargers that are busy on
+average. The queue is stable while the load is below the number of chargers.
+"""
+
+import math
+
+from chargesite.pipeline.model.compiled import compilable
+
+_NEVER_BLOCKED = 1e200
+
+
+def wait_hours(arrivals_per_hour: float, services_per_hour: float, chargers: int) -> float:
+    """The mean time in the queue; infinite when the queue grows without end."""
+    queued = queue_length(float(arrivals_per_hour / services_per_hour), int(chargers))
+    return queued / arrivals_per_hour if queued else 0.0
+
+
+def fewest_chargers(arrivals_per_hour: float, services_per_hour: float) -> int:
+    """The fewest chargers that keep the queue stable; at least one."""
+    return stable_chargers(arrivals_per_hour / services_per_hour)
+
+
+@compilable
+def stable_chargers(load: float) -> int:
+    return int(load) + 1
+
+
+@compilable
+def queue_length(load: float, chargers: int) -> float:
+    """The mean number of taxis in the queue."""
+    if load <= 0:
+        return 0.0
+    if load >= chargers:
+        return math.inf
+    return erlang_c_queue(load, chargers, inverse_erlang_b(load, chargers - 1))
+
+
+@compilable
+def erlang_c_queue(load: float, chargers: int, inverse_b_of_one_fewer: float) -> float:
+    spare = chargers - load
+    return load * load / (spare * (load + spare * inverse_b_of_one_fewer))
+
+
+@compilable
+def inverse_erlang_b(load: float, chargers: int) -> float:
+    """One over the chance that all chargers are busy, if taxis left instead of queueing."""
+    # The recursion forgets where it began: nine standard deviations below the load, the
+    # neglected terms are under 1e-17 of the sum. So thousands of chargers take hundreds of steps.
+    first = max(0, int(min(load, chargers) - 9 * math.sqrt(load)))
+    inverse, per_load = 1.0, 1 / load
+    for k in range(first + 1, chargers + 1):
+        inverse = 1 + k * per_load * inverse
+        if inverse > _NEVER_BLOCKED:
+            return math.inf
+    return inverse

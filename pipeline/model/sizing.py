@@ -1,0 +1,146 @@
+"""How many chargers each station gets."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from chargesite.pipeline.model.city import City
+from chargesite.pipeline.model.compiled import Floats, Integers, compilable
+from chargesite.pipeline.model.costs import busy_hours_per_day, charger_capital, unit_cost
+from chargesite.pipeline.model.limits import Limits
+from chargesite.pipeline.model.queue import (
+    erlang_c_queue,
+    inverse_erlang_b,
+    queue_length,
+    stable_chargers,
+)
+from chargesite.pipeline.settings import Settings
+
+# Where chargers cost nothing, one more always saves something. It must save this many taxis.
+_NEGLIGIBLE_QUEUE = 1e-12
+
+
+class SitePrices(NamedTuple):
+    """A station with n chargers costs `opening + n * charger` a year, and needs an investment of
+    `opening_investment + n * charger_investment`. The opening terms are net of what exists."""
+
+    opening: Floats
+    charger: Floats
+    opening_investment: Floats
+    charger_investment: Floats
+    queued_taxi: float
+    """The yearly cost of one taxi in a busy-hour queue."""
+
+    @classmethod
+    def of(cls, city: City, settings: Settings) -> Self:
+        fixed, charger = settings.costs.station_fixed, charger_capital(city, settings)
+        is_existing, existing_chargers = (
+            city.sites[name].to_numpy() for name in ("is_existing", "existing_chargers")
+        )
+        to_open = np.where(is_existing, 0.0, fixed) - existing_chargers * charger
+        upkeep, payment = unit_cost(settings, capital=1), unit_cost(settings, investment=1)
+        return cls(
+            opening=upkeep * fixed + payment * to_open,
+            charger=(upkeep + payment) * charger,
+            opening_investment=to_open,
+            charger_investment=charger,
+            queued_taxi=unit_cost(settings, queue_hours_per_day=busy_hours_per_day(city)),
+        )
+
+
+@compilable
+def size_station(
+    load: float, charger_cost: float, queued_taxi_cost: float, fewest: int, most: int
+) -> tuple[int, float]:
+    """The cheapest number of chargers, and the yearly cost of the queue that they leave.
+
+    A station starts with the fewest that are stable, and gains one while that saves more than it
+    costs. One that cannot keep up gets the most that it may have.
+    """
+    if load >= most:
+        return max(fewest, most), math.inf
+    chargers = max(fewest, stable_chargers(load))
+    if load <= 0 or queued_taxi_cost == 0:
+        return chargers, 0.0
+    worthwhile = max(charger_cost / queued_taxi_cost, _NEGLIGIBLE_QUEUE)
+    inverse_b = inverse_erlang_b(load, chargers - 1)
+    queued = erlang_c_queue(load, chargers, inverse_b)
+    while chargers < most:
+        inverse_b = 1 + chargers / load * inverse_b
+        shorter = erlang_c_queue(load, chargers + 1, inverse_b)
+        if queued - shorter <= worthwhile:
+            break
+        chargers, queued = chargers + 1, shorter
+    return chargers, queued_taxi_cost * queued
+
+
+@compilable
+def fit_budget(
+    prices: SitePrices,
+    limits: Limits,
+    sites: Integers,
+    loads: Floats,
+    chargers: Integers,
+    returns: Floats,
+) -> float:
+    """Take away the chargers that return least until the budget holds, then add those that fit.
+
+    `loads`, `chargers` and the scratch array `returns` have one entry for each site, of which
+    `sites` are open. No station goes below stable, so the budget may stay broken. Returns what
+    one more unit of budget would save a year.
+    """
+    unspent, money_price = limits.budget, 0.0
+    for j in sites:
+        unspent -= prices.opening_investment[j] + chargers[j] * prices.charger_investment[j]
+    if unspent < 0:
+        for j in sites:
+            returns[j] = _yearly_return(prices, limits, j, loads[j], chargers[j])
+    while unspent < 0:
+        worst = sites[0]
+        for j in sites:
+            worst = j if returns[j] < returns[worst] else worst
+        if returns[worst] == math.inf:
+            return money_price
+        money_price = max(money_price, returns[worst])
+        chargers[worst] -= 1
+        unspent += prices.charger_investment[worst]
+        returns[worst] = _yearly_return(prices, limits, worst, loads[worst], chargers[worst])
+    for j in sites:
+        returns[j] = _yearly_return(prices, limits, j, loads[j], chargers[j] + 1)
+    while True:
+        best, best_return, money_price = -1, 0.0, 0.0
+        for j in sites:
+            if returns[j] < math.inf:
+                money_price = max(money_price, returns[j])
+                if returns[j] > best_return and prices.charger_investment[j] <= unspent:
+                    best, best_return = j, returns[j]
+        if best < 0:
+            return money_price
+        chargers[best] += 1
+        unspent -= prices.charger_investment[best]
+        returns[best] = _yearly_return(prices, limits, best, loads[best], chargers[best] + 1)
+
+
+@compilable
+def _yearly_return(prices: SitePrices, limits: Limits, site: int, load: float, nth: int) -> float:
+    """The nth charger's net saving per unit invested; infinite if that is not ours to choose."""
+    needed = max(limits.fewest_chargers[site], stable_chargers(load))
+    if not needed < nth <= limits.most_chargers[site] or prices.charger_investment[site] == 0:
+        return math.inf
+    shortened = queue_length(load, nth - 1) - queue_length(load, nth)
+    saving = prices.queued_taxi * shortened if shortened > _NEGLIGIBLE_QUEUE else 0.0
+    return float((saving - prices.charger[site]) / prices.charger_investment[site])
+
+
+def size_stations(prices: SitePrices, limits: Limits, sites: Integers, loads: Floats) -> Integers:
+    """The best chargers for `sites`, which carry `loads`, within their caps and the budget."""
+    load_at, chargers = np.zeros(len(prices.charger)), np.zeros(len(prices.charger), np.int64)
+    load_at[sites] = loads
+    for j, load in zip(sites.tolist(), loads.tolist(), strict=True):
+        fewest, most = int(limits.fewest_chargers[j]), int(limits.most_chargers[j])
+        chargers[j], _ = size_station(load, prices.charger[j], prices.queued_taxi, fewest, most)
+    if math.isfinite(limits.budget):
+        with np.errstate(over="ignore"):  # a queue that is all but empty rounds to empty
+            fit_budget(prices, limits, sites, load_at, chargers, np.empty_like(load_at))
+    return chargers[sites]
