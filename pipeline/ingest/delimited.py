@@ -1,0 +1,172 @@
+"""Delimited text: finding its separator, and reading it block by block."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import polars as pl
+
+from chargesite.pipeline.ingest.archives import Member
+from chargesite.pipeline.ingest.lines import MAX_LINE_BYTES, blocks, spread_lines
+from chargesite.pipeline.ingest.sheet import (
+    LINE,
+    SPREAD_ROWS,
+    TOP_ROWS,
+    Row,
+    Sheet,
+    cell_name,
+    find_header,
+    fit,
+    is_value,
+)
+
+_SEPARATORS = {
+    "\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "，": "full-width commas",
+    "^": "carets", "~": "tildes", "#": "hashes", "\x01": "control characters",
+    "\x1f": "control characters", " ": "spaces", ":": "colons",
+}  # fmt: skip
+_OFTEN_WITHIN_CELLS = " :"
+_MAX_LINES_IN_A_CELL = 50
+_SPACES = re.compile(rb"[ \t]+")
+_CLOCK = re.compile(r"\d\d?:\d\d.*").fullmatch
+
+csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+
+
+def delimited_sheet(member: Member, head: bytes, encoding: str | None) -> Sheet:
+    """`head` is the first block of the member's text."""
+    top = [line.decode().rstrip("\r") for line in head.split(b"\n", TOP_ROWS)[:TOP_ROWS]]
+    separator = _find_separator([line for line in top if line.strip()][-8:])
+    numbered = list(_records(top, separator))
+    header, first, width = find_header([row for _, row in numbered])
+    skipped_lines = numbered[first][0] if first < len(numbered) else len(top)
+    rows = [row for _, row in numbered[first:]]
+    if len(top) == TOP_ROWS:
+        below = head.split(b"\n", TOP_ROWS - 1)[-1]
+        rows += [_split(line, separator) for line in spread_lines(below, SPREAD_ROWS)]
+    sample = fit(rows, width)
+    if header and sample and separator == " ":
+        header = _with_split_times(header, sample[0])
+    chunks = partial(_chunks, member, encoding, separator, width, skipped_lines)
+    form = f"text separated by {_SEPARATORS[separator]}"
+    return Sheet(member.label, form, header, width, sample, chunks, separator)
+
+
+def _find_separator(lines: Sequence[str]) -> str:
+    """The one that cuts the most text into clean values or, failing that, into equal rows."""
+
+    def merit(separator: str) -> tuple[float, float]:
+        rows = [_split(line, separator) for line in lines if separator in line.strip()]
+        clean = sum(len(cell) for row in rows for cell in row if is_value(cell))
+        widths = [len(row) for row in rows]
+        even = max(widths.count(width) for width in widths) + max(widths) / 1000
+        doubt = 0.6 if separator in _OFTEN_WITHIN_CELLS else 1
+        return clean * doubt, even * doubt
+
+    text = "\n".join(line.strip() for line in lines)
+    found = [separator for separator in _SEPARATORS if separator in text]
+    return max(found, key=merit, default=",")
+
+
+def _with_split_times(header: tuple[str, ...], row: Row) -> tuple[str, ...]:
+    """Where spaces separate, `2016-07-08 12:00:00` is two cells under one name."""
+    names = [name for name in header if name]
+    clocks = [at for at, cell in enumerate(row) if at and _CLOCK(cell)]
+    if len(names) + len(clocks) != len(row):
+        return header
+    for at in clocks:
+        names.insert(at - 1, "")
+    return tuple(names)
+
+
+def _split(line: str, separator: str) -> Row:
+    if separator == " ":
+        line = " ".join(line.split())
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, Row]]:
+    """Each row and the index of its line. A quote that never closes spoils only its own line."""
+    at = 0
+    while at < len(lines):
+        span = _lines_in_record(lines, at, separator) if lines[at].count('"') % 2 else 1
+        text = " ".join(lines[at : at + span])
+        yield at, _split(text if text.count('"') % 2 == 0 else text.replace('"', "'"), separator)
+        at += span
+
+
+def _lines_in_record(lines: Sequence[str], at: int, separator: str) -> int:
+    nearby = lines[at : at + _MAX_LINES_IN_A_CELL]
+    reader = csv.reader(nearby, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        next(reader)
+    except csv.Error:
+        return 1
+    return reader.line_num
+
+
+def _chunks(
+    member: Member,
+    encoding: str | None,
+    separator: str,
+    width: int,
+    skipped_lines: int,
+    positions: Sequence[int],
+) -> Iterator[pl.DataFrame]:
+    lines_done = 0
+    for block in blocks(member, encoding):
+        if lines_done < skipped_lines:
+            *above, block = block.split(b"\n", skipped_lines - lines_done)
+            lines_done += len(above)
+            if lines_done < skipped_lines or not block:
+                continue
+        chunk, lines = _parse(block, separator, width, sorted(positions), lines_done + 1)
+        lines_done += lines
+        yield chunk
+
+
+def _parse(
+    block: bytes, separator: str, width: int, positions: Sequence[int], first_line: int
+) -> tuple[pl.DataFrame, int]:
+    """The block's rows and its number of lines: by Polars, unless quotes are irregular."""
+    if separator == " " and _has_uneven_spaces(block):
+        block = _SPACES.sub(b" ", block).replace(b"\n ", b"\n").removeprefix(b" ")
+    if not separator.isascii():
+        block, separator = block.replace(separator.encode(), b"\x1f"), "\x1f"
+    has_quotes = b'"' in block
+    if has_quotes and separator != " ":
+        block = block.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
+    try:
+        chunk = pl.read_csv(
+            b"\n" + block,  # so that no first row is mistaken for a compressed file's mark
+            skip_lines=1,
+            has_header=False,
+            separator=separator,
+            quote_char='"' if has_quotes else None,
+            schema={cell_name(at): pl.String for at in range(width + 1)},
+            columns=positions,
+            truncate_ragged_lines=True,
+            extra_columns="ignore",
+            missing_columns="insert",
+            raise_if_empty=False,
+        ).with_row_index(LINE, first_line)
+        if not has_quotes or chunk.height == block.count(b"\n") + (block[-1:] != b"\n"):
+            return chunk, chunk.height
+    except pl.exceptions.ComputeError:
+        pass
+    lines = block.decode().replace("\r\n", "\n").removesuffix("\n").split("\n")
+    rows = [
+        [first_line + at, *(row[each] if each < len(row) else None for each in positions)]
+        for at, row in _records(lines, separator)
+    ]
+    schema = {LINE: pl.UInt32} | {cell_name(at): pl.String for at in positions}
+    return pl.DataFrame(rows, schema, orient="row"), len(lines)
+
+
+def _has_uneven_spaces(block: bytes) -> bool:
+    return b"\t" in block or b"  " in block or b"\n " in block or block.startswith(b" ")
