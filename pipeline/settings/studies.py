@@ -99,7 +99,7 @@ class Sweeps(Section):
         """TOML reads an unquoted `costs.wait_per_hour = [2]` as a table within a table."""
         if not isinstance(given, dict):
             return given
-        flat = {}
+        flat: dict[str, Any] = {}
         for key, value in given.items():
             if isinstance(value, dict):
                 flat |= {f"{key}.{name}": multiples for name, multiples in value.items()}

@@ -1,0 +1,117 @@
+"""What a reader should know before trusting the plan."""
+
+from collections.abc import Iterator
+
+from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.report.dossier import Dossier
+from chargesite.pipeline.report.story import proven_excess
+from chargesite.pipeline.report.wording import counted, km, listed, minutes, short
+from chargesite.pipeline.settings import Settings
+
+_LONG_MEAN_WAIT_MINUTES = 15
+_LONG_STATION_WAIT_MINUTES = 60
+_LONG_DRIVE_KM = 10
+_WIDE_GAP_PCT = 2
+_FEW_CHARGES_PER_DAY = 100
+_PRICES = (
+    "costs.station_fixed",
+    "costs.land_price_per_m2",
+    "costs.electricity_per_kwh",
+    "costs.wait_per_hour",
+    "costs.drive_per_hour",
+    "costs.carbon_per_tonne",
+    "charger.price",
+)
+
+
+def all_notes(dossier: Dossier) -> list[Note]:
+    """Every stage's notes, then those on the plan as a whole, each once."""
+    checks = (_waits, _drives, _gap, _demand, _grid, _charging_speed, _replay)
+    warnings = (Note("warning", text) for check in checks for text in check(dossier))
+    return list(dict.fromkeys([*dossier.notes, *warnings, *_prices(dossier.settings)]))
+
+
+def _waits(dossier: Dossier) -> Iterator[str]:
+    settings, waits = dossier.settings, dossier["stations"]["wait_minutes"]
+    if dossier.plan["mean_wait_minutes"] > _LONG_MEAN_WAIT_MINUTES:
+        fault = f"taxis wait {minutes(dossier.plan['mean_wait_minutes'])} on average"
+    elif slow := (waits > _LONG_STATION_WAIT_MINUTES).sum():
+        fault = f"taxis wait over an hour at {counted(slow, 'station')}"
+    else:
+        return
+    cures = [f"costs.wait_per_hour (now {short(settings.costs.wait_per_hour)})"]
+    cures += [key for key in ("sites.budget", "sites.max_chargers") if settings.value(key)]
+    yield (
+        f"The queues are too long to be practical: in the busy hours {fault}. "
+        f"For more chargers, raise {' or '.join(cures)}."
+    )
+
+
+def _drives(dossier: Dossier) -> Iterator[str]:
+    if (distance := dossier.plan["mean_drive_km"]) > _LONG_DRIVE_KM:
+        yield (
+            f"The mean drive to a station is long, at {km(distance)}. Check that the data and "
+            "the sites are of one city, or set sites.coverage_km."
+        )
+
+
+def _gap(dossier: Dossier) -> Iterator[str]:
+    if (excess := proven_excess(dossier)) and dossier.plan["gap_pct"] > _WIDE_GAP_PCT:
+        yield (
+            f"The proof is loose: the plan could be up to {excess} above the best one. Tight "
+            "limits weaken the proof even of a best plan; if another solver.seed or more "
+            "solver.iterations find nothing cheaper, that is the likely cause."
+        )
+
+
+def _demand(dossier: Dossier) -> Iterator[str]:
+    charges = float(dossier["stations"]["charges_per_day"].sum())
+    if charges < _FEW_CHARGES_PER_DAY:
+        yield (
+            f"The plan is for only {counted(charges, 'charge')} a day. If the data is a sample "
+            "of the fleet, set demand.fleet_scale."
+        )
+
+
+def _grid(dossier: Dossier) -> Iterator[str]:
+    plan, settings = dossier.plan, dossier.settings
+    chosen_freely = settings.sites.candidates is None and settings.sites.count is None
+    if chosen_freely and plan["new_stations"] > max(dossier["demand_points"].height / 2, 1):
+        yield (
+            "More than half of the grid's cells get a station, so the grid shapes the plan. "
+            "Try a smaller area.cell_km."
+        )
+
+
+def _charging_speed(dossier: Dossier) -> Iterator[str]:
+    charger, kwh = dossier.settings.charger, dossier.settings.vehicle.kwh_per_charge
+    if charger.services_per_hour * kwh > charger.power_kw * 1.001:
+        yield (
+            f"A {short(charger.power_kw)} kW charger cannot give {short(kwh)} kWh to "
+            f"{counted(charger.services_per_hour, 'taxi')} an hour. Check charger.power_kw, "
+            "charger.services_per_hour and vehicle.kwh_per_charge."
+        )
+
+
+def _replay(dossier: Dossier) -> Iterator[str]:
+    if dossier.has("replay") and (flagged := dossier["replay"].filter("is_flagged")).height:
+        yield (
+            f"On the recorded days, taxis queue much longer than predicted at "
+            f"{counted(flagged.height, 'station')}; "
+            f"{counted(flagged['extra_chargers'].sum(), 'more charger')} would cure that."
+        )
+
+
+def _prices(settings: Settings) -> Iterator[Note]:
+    default = Settings()
+    unset = [key for key in _PRICES if settings.value(key) == default.value(key)]
+    if not unset:
+        return
+    if settings.costs.currency != default.costs.currency:
+        yield Note(
+            "warning",
+            f"Amounts are labelled {settings.costs.currency}, but these prices are still "
+            f"Shenzhen's, in yuan: {listed(unset, len(unset))}.",
+        )
+    elif len(unset) == len(_PRICES):
+        yield Note("assumed", "Prices are the defaults, Shenzhen's in yuan; set yours in [costs].")

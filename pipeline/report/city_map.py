@@ -1,0 +1,211 @@
+"""The map, as shapes in SVG units: true proportions, north up, no tiles to fetch."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import polars as pl
+import shapely
+from numpy.typing import NDArray
+
+from chargesite.pipeline.demand.grid import Grid
+from chargesite.pipeline.geometry import KM_PER_DEGREE
+from chargesite.pipeline.report.dossier import Dossier
+from chargesite.pipeline.report.exhibits import Row
+from chargesite.pipeline.report.sections.stations import station_details
+from chargesite.pipeline.report.wording import counted, km, minutes, power, short, station_name
+
+Points = NDArray[np.float64]  # one (x, y) or (lon, lat) a row
+
+WIDTH = 1000
+_HEIGHTS = (480, 720)
+_MARGIN = 1.1
+_SHADES = ("#e9f1f8", "#cfe1f0", "#a6c9e4", "#6fa9d3", "#3b84bd", "#175a94")
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Equirectangular about the city's own middle, where a kilometre is as long either way."""
+
+    lon: float
+    lat: float
+    units_per_km: float = 1
+    height: int = 0
+
+    @classmethod
+    def around(cls, positions: Points) -> Self:
+        # Measured from one of its own places, a city on the antimeridian stays in one piece.
+        east = _turn(positions[:, 0] - positions[0, 0])
+        lon = positions[0, 0] + (east.min() + east.max()) / 2
+        lat = (positions[:, 1].min() + positions[:, 1].max()) / 2
+        wide_km, high_km = _MARGIN * np.ptp(cls(lon, lat).place(positions), axis=0)
+        height = round(np.clip(WIDTH * high_km / wide_km, *_HEIGHTS))
+        return cls(lon, lat, min(WIDTH / wide_km, height / high_km), height)
+
+    def place(self, positions: Points) -> Points:
+        east = _turn(positions[:, 0] - self.lon) * math.cos(math.radians(self.lat))
+        south = self.lat - positions[:, 1]
+        offsets = np.column_stack([east, south]) * KM_PER_DEGREE * self.units_per_km
+        return np.asarray(offsets + np.array([WIDTH / 2, self.height / 2]))
+
+
+class Shape(NamedTuple):
+    path: str
+    site_id: int
+    tip: str = ""
+
+
+class Shade(NamedTuple):
+    """The cells with at least `least` charges a day, up to the next shade's."""
+
+    colour: str
+    least: str
+    cells: list[Shape]
+
+
+class Pin(NamedTuple):
+    x: float
+    y: float
+    radius: float
+    kind: str
+    site_id: int
+    tip: str
+
+
+@dataclass(frozen=True)
+class CityMap:
+    width: int
+    height: int
+    units_per_km: float
+    scale_km: float
+    cell: str
+    boundary: str
+    shades: list[Shade]
+    service_areas: list[Shape]
+    stations: list[Pin]
+    evaluated: list[Pin]
+    sizes: list[tuple[int, float]]
+    """Numbers of chargers and their radii, for the legend."""
+
+
+def city_map(dossier: Dossier) -> CityMap:
+    cell_km = dossier.tables["demand_points"].facts["cell_km"]
+    points = dossier["assignments"].join(dossier["arrival_rates"], on="point_id").sort("point_id")
+    cells = shapely.box(*Grid(cell_km).bounds(points["point_id"].to_numpy()))
+    stations = station_details(dossier)
+    given = dossier["evaluation"] if dossier.has("evaluation") else stations.clear()
+    in_view = [shapely.get_coordinates(cells), _positions(stations), _positions(given)]
+    projection = Projection.around(np.vstack(in_view))
+    cells = shapely.transform(cells, projection.place)
+
+    most = int(stations["chargers"][0])
+    # Many stations get smaller pins, so that together they never hide much of the demand.
+    largest = float(np.clip(100 * math.sqrt(most / stations["chargers"].sum()), 5, 16))
+    sizes = sorted({most, *(int(_round_down(most / part)) for part in (3, 12) if most >= part)})
+    return CityMap(
+        width=WIDTH,
+        height=projection.height,
+        units_per_km=projection.units_per_km,
+        scale_km=_round_down(WIDTH / 5 / projection.units_per_km),
+        cell=km(cell_km),
+        boundary=_outline(dossier.boundary, projection),
+        shades=_shades(points, cells),
+        service_areas=_service_areas(points["site_id"].to_numpy(), cells),
+        stations=[
+            Pin(x, y, _radius(s["chargers"], most, largest), s["status"], s["site_id"], _tip(s))
+            for s, (x, y) in _placed(stations, projection)
+        ],
+        evaluated=[
+            Pin(x, y, 4, _verdict(s), s["site_id"], _evaluated_tip(s))
+            for s, (x, y) in _placed(given, projection)
+        ],
+        sizes=[(chargers, _radius(chargers, most, largest)) for chargers in sizes],
+    )
+
+
+def _turn(degrees: Points) -> Points:
+    return (degrees + 180) % 360 - 180
+
+
+def _positions(table: pl.DataFrame) -> Points:
+    return table.select("lon", "lat").to_numpy()
+
+
+def _placed(table: pl.DataFrame, projection: Projection) -> list[tuple[Row, list[float]]]:
+    places = projection.place(_positions(table)).round(2).tolist()
+    return list(zip(table.iter_rows(named=True), places, strict=True))
+
+
+def _radius(chargers: int, most: int, largest: float) -> float:
+    """A pin's area is in proportion to its chargers, down to what can still be seen."""
+    return round(max(largest * math.sqrt(chargers / most), 2.5), 2)
+
+
+def _round_down(value: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power_of_ten = 10.0 ** math.floor(math.log10(value))
+    return max(step * power_of_ten for step in (0.5, 1, 2, 5) if step * power_of_ten <= value)
+
+
+def _shades(points: pl.DataFrame, cells: NDArray[np.object_]) -> list[Shade]:
+    """Demand spans orders of magnitude, so each shade starts at two or more times the last."""
+    charges = points["charges_per_day"].to_numpy()
+    breaks = [_round_down(charges.max() / 1.5)]
+    while len(breaks) < len(_SHADES) - 1:
+        breaks.insert(0, _round_down(breaks[0] / 2))
+    shades = [Shade(c, short(least), []) for c, least in zip(_SHADES, [0, *breaks], strict=True)]
+    for point, box in zip(
+        points.iter_rows(named=True), shapely.bounds(cells).round(2), strict=True
+    ):
+        tip = (
+            f"{counted(point['charges_per_day'], 'charge')} a day\n"
+            f"{km(point['distance_km'])} to a station"
+        )
+        path = "M{0:g} {1:g}H{2:g}V{3:g}H{0:g}Z".format(*box)
+        shade = shades[np.searchsorted(breaks, point["charges_per_day"], side="right")]
+        shade.cells.append(Shape(path, point["site_id"], tip))
+    return shades
+
+
+def _service_areas(site_of: NDArray[np.int64], cells: NDArray[np.object_]) -> list[Shape]:
+    """The cells that each station serves. With roads, not always those nearest on the map."""
+    touching = shapely.buffer(cells, 0.01, join_style="mitre")  # closes the cracks of rounding
+    return [
+        Shape(_path(shapely.union_all(touching[site_of == site_id]).simplify(0.02)), site_id)
+        for site_id in np.unique(site_of).tolist()
+    ]
+
+
+def _outline(boundary: shapely.Geometry | None, projection: Projection) -> str:
+    if boundary is None:
+        return ""
+    return _path(shapely.transform(boundary, projection.place).simplify(0.1))
+
+
+def _path(polygons: shapely.Geometry) -> str:
+    rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(polygons)))
+    corners = (shapely.get_coordinates(ring)[:-1].round(2) for ring in rings)
+    return "".join(f"M{' '.join(f'{value:g}' for value in ring.flat)}Z" for ring in corners)
+
+
+def _tip(station: Row) -> str:
+    chargers = counted(station["chargers"], "charger")
+    if station["is_existing"]:
+        chargers += f" ({station['existing_chargers']:,} existing, {station['new_chargers']:,} new)"
+    return (
+        f"{station_name(station)}\n{chargers}\n"
+        f"{counted(station['charges_per_day'], 'charge')} a day\n"
+        f"Busy-hour wait {minutes(station['wait_minutes'])}\n"
+        f"Connection {power(station['connection_kw'])}"
+    )
+
+
+def _verdict(station: Row) -> str:
+    return "Overloaded" if station["chargers_lacking"] else "Coping"
+
+
+def _evaluated_tip(station: Row) -> str:
+    lacking = station["chargers_lacking"]
+    state = f"Overloaded: lacks {counted(lacking, 'charger')}" if lacking else "Keeps up"
+    return f"Evaluated: {station_name(station)}\n{counted(station['chargers'], 'charger')}\n{state}"

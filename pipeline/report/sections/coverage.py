@@ -1,0 +1,65 @@
+"""How many charges are near a station (the paper's Figure 8)."""
+
+import polars as pl
+
+from chargesite.pipeline.report import charts
+from chargesite.pipeline.report.charts import amount, category, layer, plot, rows_high
+from chargesite.pipeline.report.dossier import Dossier
+from chargesite.pipeline.report.exhibits import Chart, Section, Spec
+from chargesite.pipeline.report.wording import counted, km, percent
+
+_MOST_LABELLED_RADII = 12
+
+
+def section(dossier: Dossier) -> Section:
+    coverage = dossier["coverage_sweep"].sort("stations", "radius_km")
+    return Section(
+        "How near a station is",
+        _finding(dossier, coverage),
+        "Distances are by road. Each row is the cheapest plan with that many stations, not the "
+        "one that covers most.",
+        (Chart("Share of charges within reach, %", _heatmap(coverage)),),
+    )
+
+
+def _finding(dossier: Dossier, coverage: pl.DataFrame) -> str:
+    counts = coverage["stations"].unique().sort().to_list()
+    nearest = min(counts, key=lambda count: abs(count - dossier.plan["stations"]))
+    own = coverage.filter(stations=nearest)
+    enough = own.filter(pl.col("covered_share") >= 0.9)
+    _, radius_km, share = enough.row(0) if enough.height else own.row(-1)
+    at_radius = coverage.filter(radius_km=radius_km)
+    ends = [
+        f"{percent(at_radius.filter(stations=count)['covered_share'].item())} with {count:,}"
+        for count in (counts[0], counts[-1])
+        if count != nearest
+    ]
+    text = (
+        f"With {counted(nearest, 'station')}, {percent(share)} of charges are within "
+        f"{km(radius_km)} of one"
+    )
+    return f"{text}, against {' and '.join(ends)}." if ends else f"{text}."
+
+
+def _heatmap(coverage: pl.DataFrame) -> Spec:
+    rows = [
+        {
+            "stations": f"{stations:,}",
+            "radius": f"{radius_km:g}",
+            "share": share,
+            "text": f"{min(100 * share, 99 if share < 1 else 100):.0f}",
+            "tip": f"{counted(stations, 'station')}\n{percent(share)} within {km(radius_km)}",
+        }
+        for stations, radius_km, share in coverage.iter_rows()
+    ]
+    shade = amount("share", scale={"domain": [0, 1], "range": ["#f3f8fc", "#6db3e0"]}, legend=None)
+    layers = [layer("rect", {"stroke": "white"}, color=shade)]
+    if coverage["radius_km"].n_unique() <= _MOST_LABELLED_RADII:
+        layers.append(layer("text", {"color": charts.INK}, text={"field": "text"}))
+    return plot(
+        rows,
+        *layers,
+        height=rows_high(coverage["stations"].n_unique()),
+        x=category("radius", "Within a drive of, km", axis={"domain": False, "ticks": False}),
+        y=category("stations", "Stations"),
+    )

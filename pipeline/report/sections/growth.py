@@ -1,0 +1,43 @@
+"""How much growth in demand the plan's chargers can take."""
+
+import numpy as np
+
+from chargesite.pipeline.report import charts
+from chargesite.pipeline.report.charts import amount, layer, plot
+from chargesite.pipeline.report.dossier import Dossier
+from chargesite.pipeline.report.exhibits import Chart, Section
+from chargesite.pipeline.report.wording import counted, percent
+
+
+def section(dossier: Dossier) -> Section:
+    utilisation = dossier["stations"]["utilisation"].to_numpy()
+    growths = np.sort(1 / utilisation[utilisation > 0] - 1).tolist()
+    half = growths[(len(growths) - 1) // 2]
+    finding = f"The plan's chargers first overload when demand grows by {percent(growths[0])}"
+    if half > growths[0]:
+        finding += f"; at {percent(half)}, half of the stations in use do"
+    # A station that is all but idle would stretch the axis until the rest could not be read.
+    rows = [
+        {
+            "growth": growth,
+            "stations": count,
+            "tip": f"Demand up {percent(growth)}\n{counted(count, 'station')} overloaded",
+        }
+        for count, growth in enumerate(growths, 1)
+        if growth <= 4 * half
+    ]
+    colour = {"color": charts.VERMILION}
+    steps = plot(
+        rows,
+        layer("line", colour | {"interpolate": "step-after"}),
+        layer("point", colour | {"size": 18}),
+        x=amount("growth", "Growth in demand, alike everywhere", axis={"format": ",.1~%"}),
+        y=amount("stations", "Stations overloaded", axis={"tickMinStep": 1, "format": ",d"}),
+    )
+    return Section(
+        "Room for growth",
+        f"{finding}.",
+        "A station is overloaded when taxis arrive in the busy hours faster than it can serve "
+        "them. Waits rise steeply well before that.",
+        (Chart("Stations overloaded, with no chargers added", steps),),
+    )

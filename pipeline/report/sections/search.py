@@ -1,0 +1,69 @@
+"""How the search went, IQGA beside QGA (the paper's Figure 3)."""
+
+import polars as pl
+
+from chargesite.pipeline.report import charts
+from chargesite.pipeline.report.charts import amount, key, layer, only, plot
+from chargesite.pipeline.report.dossier import Dossier
+from chargesite.pipeline.report.exhibits import Chart, Row, Section, Spec
+from chargesite.pipeline.report.story import how_good
+from chargesite.pipeline.report.wording import change, money, money_unit, percent
+
+_BOUND = "Proven lower bound"
+_COLOURS = {"IQGA": charts.BLUE, "QGA": charts.AMBER, _BOUND: charts.SLATE}
+
+
+def section(dossier: Dossier) -> Section:
+    steps = (
+        dossier["convergence"]
+        .filter(pl.col("best_cost").is_finite())
+        .with_columns(pl.col("algorithm").str.to_uppercase())
+        .sort("algorithm", "iteration")
+    )
+    return Section(
+        "How good the plan is",
+        f"{how_good(dossier)} {_comparison(dossier, steps)}".strip(),
+        "IQGA is a quantum-inspired genetic search with annealing, and QGA the plain one that it "
+        "improves on. The proof is for these candidate sites and this cost model.",
+        (Chart("Best plan so far, by iteration", _curves(dossier, steps)),) if steps.height else (),
+    )
+
+
+def _comparison(dossier: Dossier, steps: pl.DataFrame) -> str:
+    other = "QGA" if dossier.settings.solver.algorithm == "iqga" else "IQGA"
+    costs, total = steps.filter(algorithm=other)["best_cost"], dossier.plan["total_cost"]
+    if costs.is_empty():
+        return f"{other} found no plan within the limits."
+    if not total or abs(excess := costs[-1] / total - 1) < 1e-7:
+        return f"{other} reaches the same cost."
+    return f"{other} ends {percent(abs(excess))} {'higher' if excess > 0 else 'lower'}."
+
+
+def _curves(dossier: Dossier, steps: pl.DataFrame) -> Spec:
+    plan, currency = dossier.plan, dossier.settings.costs.currency
+    divisor, unit = money_unit(plan["total_cost"], currency)
+    cost, is_last = pl.col("best_cost"), pl.col("iteration") == pl.col("iteration").max()
+    is_news = (cost.ne_missing(cost.shift()) | is_last).over("algorithm")
+    rows: list[Row] = [
+        step
+        | {
+            "cost": step["best_cost"] / divisor,
+            "is_step": True,
+            "tip": f"{step['algorithm']}, iteration {step['iteration']:,}\n"
+            f"{money(step['best_cost'], currency)} a year\n"
+            f"{change(step['best_cost'] / (plan['total_cost'] or 1) - 1)} against the plan",
+        }
+        for step in steps.filter(is_news).iter_rows(named=True)
+    ]
+    if plan["lower_bound"]:
+        rows.append({"algorithm": _BOUND, "cost": plan["lower_bound"] / divisor, "is_bound": True})
+    x = amount("iteration", "Iteration", axis={"tickMinStep": 1, "format": ",d"})
+    shown = {row["algorithm"] for row in rows}
+    return plot(
+        rows,
+        only("is_bound", layer("rule", {"strokeDash": [4, 3]})),
+        only("is_step", layer("line", {"interpolate": "step-after"}, x=x)),
+        only("is_step", layer("point", {"size": 22}, x=x)),
+        y=amount("cost", f"{unit} a year", scale={"zero": False, "padding": 12}),
+        color=key("algorithm", {name: _COLOURS[name] for name in _COLOURS if name in shown}),
+    )

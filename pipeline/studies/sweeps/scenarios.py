@@ -1,0 +1,71 @@
+"""What every sweep does: search for the best plan under other settings, many at once."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from chargesite.pipeline.model.city import City
+from chargesite.pipeline.model.limits import NoPlanError
+from chargesite.pipeline.model.plan import Plan
+from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.progress import track
+from chargesite.pipeline.settings import Settings
+from chargesite.pipeline.solver.planning import best_plan
+from chargesite.pipeline.tables.schema import Table
+
+Row = dict[str, Any]
+
+_ROUNDING = 1e-7  # relative; a smaller saving is noise in the sums, not a better plan
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A what-if. `label` completes "With ..."; the search begins from the sites in `start`."""
+
+    label: str
+    city: City = field(repr=False)
+    settings: Settings = field(repr=False)
+    start: Plan | None = field(default=None, repr=False)
+
+
+def solve_all(scenarios: Sequence[Scenario], pool: Executor, title: str) -> list[Row | Note]:
+    """For each scenario in order, its best plan as a row, or a note of why it has none."""
+    return list(track(pool.map(_solve, scenarios), title, len(scenarios)))
+
+
+def _solve(scenario: Scenario) -> Row | Note:
+    start = None if scenario.start is None else scenario.start.site_ids
+    try:
+        plan = best_plan(scenario.city, scenario.settings, start=start, prove=False).plan
+    except NoPlanError as error:
+        return left_out(scenario.label, str(error))
+    return row_of(plan)
+
+
+def row_of(plan: Plan) -> Row:
+    return plan.summary.row(0, named=True) | {"site_ids": plan.site_ids}
+
+
+def left_out(label: str, reason: str) -> Note:
+    return Note("dropped", f"The scenario with {label} is left out. {reason}")
+
+
+def cheaper_plan_notes(plan: Plan, like_for_like: Iterable[Row]) -> list[Note]:
+    """A warning if any of these rows, found under the plan's own settings, undercuts it."""
+    best = min(like_for_like, key=lambda row: row["total_cost"], default=None)
+    if best is None or best["total_cost"] >= plan.total_cost * (1 - _ROUNDING):
+        return []
+    saving = plan.total_cost - best["total_cost"]
+    text = (
+        f"A sweep found a cheaper plan for the same settings: {best['stations']:,} stations, "
+        f"for {saving:,.0f} a year less ({100 * saving / plan.total_cost:.2g}%). The plan is "
+        "unchanged; to search harder, raise solver.iterations or change solver.seed."
+    )
+    return [Note("warning", text)]
+
+
+def table_of(table: Table, rows: Sequence[Row]) -> pl.DataFrame:
+    return pl.DataFrame(rows, schema=table.schema())
