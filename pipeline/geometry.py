@@ -14,3 +14,18 @@ def haversine_km(
     x, y, to_x, to_y = (np.radians(degrees) for degrees in (lon, lat, to_lon, to_lat))
     chord = np.sin((y - to_y) / 2) ** 2 + np.cos(y) * np.cos(to_y) * np.sin((x - to_x) / 2) ** 2
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chord, 1))))
+
+
+def nearest(
+    lon: ArrayLike, lat: ArrayLike, to_lon: ArrayLike, to_lat: ArrayLike
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """For each position, the index of the nearest target and the kilometres to it."""
+    from scipy.spatial import KDTree
+
+    chord, index = KDTree(_on_unit_sphere(to_lon, to_lat)).query(_on_unit_sphere(lon, lat))
+    return index, 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
+
+
+def _on_unit_sphere(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.float64]:
+    x, y = np.radians(np.asarray(lon)), np.radians(np.asarray(lat))
+    return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])

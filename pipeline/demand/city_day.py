@@ -1,0 +1,94 @@
+"""The city's average day. Half a day of data is not a quiet day, so only covered hours count."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.outcome import Note
+
+HOURS = 24
+_COVERED_SHARE = 0.25
+# An hour this far below the fullest is a scrap, such as rows from a clock that was never set.
+# Many scraps would drag the median down until they all counted as covered.
+_SCRAP_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class CityDay:
+    """`rate[h]` is drop-offs in hour h; `dates[h]` covered it; `counts[point, h]` fell in them."""
+
+    rate: NDArray[np.float64]
+    dates: NDArray[np.int64]
+    counts: NDArray[np.float64]
+    notes: tuple[Note, ...]
+
+    @property
+    def drop_offs(self) -> float:
+        return float(self.rate.sum())
+
+
+def profile_day(drop_offs: pl.Series, days: float, profile: Sequence[float]) -> CityDay:
+    """The day of a table of counts."""
+    warning = (
+        f"The counts carry no times. They are taken as {days:g} day{'s' * (days != 1)} of demand "
+        "(input.days), spread by an assumed daily profile (demand.hourly_profile)."
+    )
+    return CityDay(
+        rate=np.array(profile) / sum(profile) * float(drop_offs.sum()) / days,
+        dates=np.zeros(HOURS, np.int64),
+        counts=np.zeros((len(drop_offs), HOURS)),
+        notes=(Note("warning", warning),),
+    )
+
+
+def observed_day(
+    drop_offs: pl.DataFrame,
+    point_ids: pl.Series,
+    rows_by_hour: Mapping[str, Sequence[int]],
+    profile: Sequence[float],
+) -> CityDay:
+    """`rows_by_hour` has each date's input rows, which show when the fleet was being recorded."""
+    days = sorted(rows_by_hour)
+    is_covered = covered_hours(np.array([rows_by_hour[day] for day in days]))
+    calendar = np.array([date.fromisoformat(day) for day in days], "datetime64[D]")
+    day = np.searchsorted(calendar, drop_offs["time"].dt.date().to_numpy())
+    hour = drop_offs["time"].dt.hour().to_numpy()
+    point = np.searchsorted(point_ids.to_numpy(), drop_offs["point_id"].to_numpy())
+    counts = np.zeros((len(point_ids), HOURS))
+    np.add.at(counts, (point, hour), drop_offs["weight"].to_numpy() * is_covered[day, hour])
+
+    dates, weights = is_covered.sum(axis=0), np.array(profile)
+    rate, is_seen = counts.sum(axis=0) / np.maximum(dates, 1), dates > 0
+    if not rate.any() or not weights[is_seen].any():
+        raise InputError(
+            "The data is too thin to tell a day's demand: its well-recorded hours have no "
+            "drop-offs, or no weight in demand.hourly_profile. Add more hours of data."
+        )
+    rate = np.where(is_seen, rate, weights * rate.sum() / weights[is_seen].sum())
+    read = f"{dates.sum() / HOURS:.3g} days of data give {rate.sum():,.0f} drop-offs a day."
+    notes = [Note("read", read)]
+    if not is_seen.all():
+        warning = (
+            f"The data covers only {is_seen.sum()} of the day's 24 hours. The others are filled "
+            "in from an assumed daily profile (demand.hourly_profile)."
+        )
+        notes.append(Note("warning", warning))
+    if thin := int(drop_offs["weight"].sum() - counts.sum()):
+        assumed = (
+            f"{thin:,} drop-offs fall in hours that were only partly recorded. They count "
+            "towards where demand is, and not towards how much there is."
+        )
+        notes.append(Note("assumed", assumed))
+    return CityDay(rate, dates, counts, tuple(notes))
+
+
+def covered_hours(rows: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Which hours (columns) of which dates (rows) hold a quarter of the rows usual for the hour."""
+    is_recorded = rows > _SCRAP_SHARE * rows.max()
+    usual = np.ma.median(np.ma.masked_array(rows, ~is_recorded), axis=0).filled(np.inf)
+    return np.asarray(is_recorded & (rows >= _COVERED_SHARE * usual))
