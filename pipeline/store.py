@@ -87,9 +87,11 @@ def stamp_of(outcome: Outcome, recipe: str) -> Stamp:
 
 
 def write_table(path: Path, outcome: Outcome, recipe: str) -> Stamp:
+    """Store a table, leaving the file untouched if it holds just that already."""
     stamp = stamp_of(outcome, recipe)
-    with replacing(path) as draft:
-        outcome.table.write_parquet(draft, metadata={_STAMP_FIELD: stamp.to_json()})
+    if (stored := read_stamp(path)) is None or stored.to_json() != stamp.to_json():
+        with replacing(path) as draft:
+            outcome.table.write_parquet(draft, metadata={_STAMP_FIELD: stamp.to_json()})
     return stamp
 
 

@@ -24,17 +24,23 @@ REPLAY = Table(
         number("predicted_wait_minutes", "The plan's `wait_minutes` for this station."),
         flag("is_flagged", "Whether it queued much longer than predicted."),
         integer("extra_chargers", "Chargers that would cure a flagged station."),
-        integer("worst_weekday", "The day with most waiting; 1 is Monday.", nullable=True),
-        integer("worst_hour", "The hour of that day with most waiting.", nullable=True),
+        integer(
+            "worst_weekday",
+            "The day with most waiting (1 is Monday), given a week of data.",
+            nullable=True,
+        ),
+        integer("worst_hour", "The hour with most waiting.", nullable=True),
     ),
     unique=("site_id",),
 )
+
+_UNBOUNDED = ("utilisation", "wait_minutes")
 
 EVALUATION = Table(
     "evaluation",
     "a station given to `evaluate`",
     (
-        *(replace(c, nullable=c.nullable or c.name == "wait_minutes") for c in STATIONS.columns),
+        *(replace(c, nullable=c.nullable or c.name in _UNBOUNDED) for c in STATIONS.columns),
         integer("chargers_lacking", "Chargers it lacks to keep up; if any, its wait is empty."),
         integer("right_sized_chargers", "The chargers that would be cheapest there."),
     ),

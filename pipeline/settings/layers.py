@@ -1,0 +1,183 @@
+"""From a preset, a file and overrides to one Settings. Later layers win."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.settings import Settings
+from chargesite.pipeline.text import decode
+
+PRESETS = {
+    "paper": {
+        "costs.wait_per_hour": 0.1,
+        "costs.drive_per_hour": 0,
+        "area.points": "centre",
+        "demand.charges_per_drop_off": 1,
+        "sweeps.runs": 20,
+    }
+}
+
+
+class Assignment(NamedTuple):
+    key: tuple[str, ...]
+    value: Any
+
+    def __str__(self) -> str:
+        """The form that `--set` takes."""
+        return f"{'.'.join(self.key)}={json.dumps(self.value, ensure_ascii=False, default=_plain)}"
+
+
+def load_settings(preset: str | None, file: Path | None, overrides: Iterable[str]) -> Settings:
+    if preset is not None and preset not in PRESETS:
+        raise InputError(f"There is no preset '{preset}'. The choices are: {', '.join(PRESETS)}.")
+    layers = list(assignments(PRESETS[preset], Path())) if preset else []
+    from_file = _file_assignments(file) if file else []
+    overridden = [assignment for text in overrides for assignment in parse_override(text)]
+    tree: dict[str, Any] = {}
+    for key, value in layers + from_file + overridden:
+        branch = tree
+        for part in key[:-1]:
+            if not isinstance(branch.get(part), dict):
+                branch[part] = {}
+            branch = branch[part]
+        branch[key[-1]] = value
+    try:
+        settings = Settings.model_validate(tree)
+    except ValidationError as error:
+        key, message = _explain(error, tree)
+        in_file = key in {a.key for a in from_file} - {a.key for a in overridden}
+        raise InputError(f"{file}: {message}" if in_file else message) from None
+    for name, path in setting_files(settings).items():
+        if not path.exists():
+            raise InputError(f"{name} is {path}, which does not exist. Correct the path.")
+    return settings
+
+
+def parse_override(text: str) -> list[Assignment]:
+    """Read `section.key=value`. A value that is not TOML, or JSON, is a bare string."""
+    key, equals, written = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise InputError(f"'{text}' is not a setting. Write section.key=value: area.cell_km=1.")
+    value: Any = written
+    with suppress(ValueError):
+        value = tomllib.loads(f"value = {written}")["value"]
+    with suppress(ValueError):
+        value = json.loads(written)  # which adds null, to unset a key
+    return list(assignments({key.replace('"', "").replace("'", ""): value}, Path()))
+
+
+def assignments(
+    values: Mapping[str, Any], base: Path, within: tuple[str, ...] = ()
+) -> Iterator[Assignment]:
+    """Flatten nested or dotted keys, check each name, and anchor paths at the folder `base`."""
+    for written, value in values.items():
+        key, holds = _known_key((*within, *str(written).split(".")))
+        if _is_section(holds):
+            if not isinstance(value, Mapping):
+                example = ".".join((*key, next(iter(holds.model_fields))))
+                raise InputError(f"{'.'.join(key)} is a section. Set its keys, such as {example}.")
+            yield from assignments(value, base, key)
+        elif Path in get_args(holds) and isinstance(value, str | Path):
+            yield Assignment(
+                key, str((base / Path(value).expanduser()).resolve()) if value else None
+            )
+        else:
+            yield Assignment(key, value)
+
+
+def every_key(section: Any = Settings, within: str = "") -> Iterator[str]:
+    for name, field in section.model_fields.items():
+        if _is_section(field.annotation):
+            yield from every_key(field.annotation, f"{within}{name}.")
+        else:
+            yield f"{within}{name}"
+
+
+def setting_files(settings: Settings) -> dict[str, Path]:
+    return {key: path for key in every_key() if isinstance(path := settings.value(key), Path)}
+
+
+def _file_assignments(file: Path) -> list[Assignment]:
+    try:
+        text = re.sub(r"\r\n?", "\n", decode(file.read_bytes(), str(file)))
+        return list(assignments(tomllib.loads(text), file.parent))
+    except OSError as error:
+        raise InputError(f"The settings file {file} cannot be read: {error.strerror}.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file} is not valid TOML: {error}. Text goes in straight quotes (single ones for a "
+            "path with backslashes), and numbers have a decimal point and no commas."
+        ) from None
+    except InputError as error:
+        raise InputError(str(error) if str(file) in str(error) else f"{file}: {error}") from None
+
+
+def _is_section(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, BaseModel)
+
+
+def _known_key(written: tuple[str, ...]) -> tuple[tuple[str, ...], Any]:
+    """The key in its own spelling, and the type that it holds."""
+    key: tuple[str, ...] = ()
+    holds: Any = Settings
+    for depth, part in enumerate(written):
+        if key == ("sweeps", "parameters"):  # whose own keys are the names of other settings
+            return (*key, *written[depth:]), Any
+        name = re.sub(r"[-\s]+", "_", part.strip().lower())
+        if not _is_section(holds) or name not in holds.model_fields:
+            unknown = ".".join(written)
+            raise InputError(f"Unknown setting '{unknown}'. Did you mean '{_nearest(unknown)}'?")
+        key, holds = (*key, name), holds.model_fields[name].annotation
+    return key, holds
+
+
+def _nearest(unknown: str) -> str:
+    known = [*Settings.model_fields, *every_key()]
+    misplaced = [key for key in known if key.split(".")[-1] == unknown.lower().split(".")[-1]]
+    return difflib.get_close_matches(unknown.lower(), misplaced or known, n=1, cutoff=0)[0]
+
+
+def _explain(error: ValidationError, tree: dict[str, Any]) -> tuple[tuple[str, ...], str]:
+    """The first faulty key, and all that it was allowed to be."""
+    faults = [(_place(fault["loc"], tree), fault) for fault in error.errors()]
+    place, first = faults[0]
+    name = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
+    key = tuple(str(part) for part in place[: 3 if "columns" in place[1:2] else 2])
+    if first["type"] == "extra_forbidden":
+        return key, f"Unknown setting '{name}'. Did you mean '{_nearest(name).split('.')[-1]}'?"
+    if first["type"] == "missing":
+        return key, f"{name} needs a value for {first['loc'][-1]}."
+    reasons = dict.fromkeys(
+        re.sub(r"^(Value error, |Input )|, unable to parse.*", "", fault["msg"])
+        .replace("valid tuple", "list")
+        .rstrip(".")
+        for other, fault in faults
+        if other == place
+    )
+    given = "" if isinstance(first["input"], dict) else f" is {first['input']!r}"
+    return key, f"{name}{given}: {', or '.join(reasons)}."
+
+
+def _place(location: tuple[int | str, ...], branch: Any) -> list[int | str]:
+    """An error's location without pydantic's names for the members of a union."""
+    place = []
+    for part in location:
+        if (isinstance(branch, dict) and part in branch) or (
+            isinstance(branch, list) and isinstance(part, int)
+        ):
+            place.append(part)
+            branch = branch[part]
+    return place
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers as Python's, and dates and paths as text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
