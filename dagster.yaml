@@ -3,3 +3,12 @@ telemetry:
   enabled: false
 nux:
   enabled: false
+# Capturing each step's output would take the terminal away from the progress bars.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+# The sensor looks every few seconds, and over months its idle ticks would pile up.
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 1

@@ -1,0 +1,133 @@
+"""What runs unattended: a sensor for new files, and the nightly sweeps."""
+
+import json
+import time
+from dataclasses import asdict, dataclass, replace
+
+import dagster as dg
+from filelock import Timeout
+
+from chargesite.assets.jobs import JOBS, Launch, next_launch
+from chargesite.assets.project import Project, standing_options
+from chargesite.assets.runs import fail_dead_runs, failed_on_input
+from chargesite.assets.stage import as_content
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.folder import folder_lock
+from chargesite.pipeline.ingest.catalog import load_catalog
+from chargesite.pipeline.ingest.files import list_files
+from chargesite.pipeline.settings import Sweeps
+from chargesite.pipeline.store import digest
+
+SENSOR = "new_data"
+SCHEDULE = "nightly_sweeps"
+_TICK_SECONDS = 5
+_SETTLE_SECONDS = 15
+_FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 30, 3600
+
+
+@dataclass(frozen=True)
+class _Cursor:
+    """`state` digests the files and settings; the rest is what has been done about that state."""
+
+    state: str = ""
+    since: float = 0
+    has_launched: bool = False
+    retries: int = 0
+    is_done: bool = False
+
+
+@dg.sensor(
+    name=SENSOR,
+    jobs=JOBS,
+    minimum_interval_seconds=_TICK_SECONDS,
+    default_status=dg.DefaultSensorStatus.RUNNING,
+)
+def new_data(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+    """Brings the plan up to date once the raw files and the settings have stopped changing."""
+    fail_dead_runs(context.instance)
+    cursor = _Cursor(**json.loads(context.cursor or "{}"))
+    if (state := _watched_state(context.instance)) != cursor.state:
+        cursor = _Cursor(state, since=time.time())
+    answer, cursor = _respond(context.instance, cursor)
+    context.update_cursor(json.dumps(asdict(cursor)))
+    if isinstance(answer, str):
+        return dg.SkipReason(answer)
+    return dg.RunRequest(job_name=answer.job, asset_selection=answer.keys, tags=answer.tags)
+
+
+def _respond(instance: dg.DagsterInstance, cursor: _Cursor) -> tuple[Launch | str, _Cursor]:
+    # Acting only on a change also lets a plan made with an override in the UI stand.
+    if cursor.is_done:
+        return "Nothing is new.", cursor
+    if time.time() - cursor.since < _SETTLE_SECONDS:
+        return "Waiting for the files to stop changing.", cursor
+    for record in instance.get_run_records(dg.RunsFilter(tags={"dagster/sensor_name": SENSOR}), 1):
+        run = record.dagster_run
+        if not run.is_finished:
+            return "The last run is still going.", cursor
+        if cursor.has_launched and not run.is_success:
+            if failed_on_input(run):
+                return "The last run failed on its input. Waiting for that to change.", cursor
+            pause = min(_FIRST_RETRY_SECONDS * 2**cursor.retries, _LAST_RETRY_SECONDS)
+            if time.time() - record.update_timestamp.timestamp() < pause:
+                return "The last run did not finish. It will be tried again.", cursor
+            cursor = replace(cursor, retries=cursor.retries + 1)
+    try:
+        project = Project.open(standing_options())
+        with folder_lock(project.out).acquire(blocking=False):
+            launch = next_launch(project, instance, "sweep" if _missed_sweeps(instance) else "plan")
+    except Timeout:
+        return "Another run is working on the folder.", cursor
+    except InputError as error:
+        if not instance.get_runs_count():
+            return str(error), cursor  # such as a folder that still awaits its first file
+        launch = Launch("ingest", ["raw_files", "gps_pings"])  # which fails where people look
+    if launch is None:
+        return "Everything is up to date.", replace(cursor, is_done=True)
+    return launch, replace(cursor, has_launched=True)
+
+
+def _watched_state(instance: dg.DagsterInstance) -> str:
+    """Sizes and change times, not a time of last look: a late file may bear any date."""
+    try:
+        options = standing_options()
+        files = [file for file in list_files(options.raw, options.out) if not file.skipped]
+        return digest(files, as_content(options.settings()), _missed_sweeps(instance))
+    except (InputError, OSError) as error:
+        return digest(error)
+
+
+def _missed_sweeps(instance: dg.DagsterInstance) -> str | None:
+    """The last nightly run if it failed, as it does when it overtakes new files."""
+    nightly = instance.get_runs(dg.RunsFilter(tags={"dagster/schedule_name": SCHEDULE}), limit=1)
+    return next((run.run_id for run in nightly if run.status == dg.DagsterRunStatus.FAILURE), None)
+
+
+def nightly_sweeps(cron: str, timezone: str) -> dg.ScheduleDefinition:
+    try:
+        return dg.ScheduleDefinition(
+            name=SCHEDULE,
+            job_name="sweep",
+            cron_schedule=cron,
+            execution_timezone=timezone,
+            default_status=dg.DefaultScheduleStatus.RUNNING,
+            description="Runs the sweeps that the current plan lacks, and adds them to the report.",
+        )
+    except dg.DagsterInvalidDefinitionError:
+        raise InputError(
+            f"sweeps.schedule is {cron!r}, which is not a cron line. For 02:00 every night, write "
+            '"0 2 * * *".'
+        ) from None
+
+
+def timetable() -> tuple[str, str]:
+    """The sweeps' cron line and the city's zone, which is UTC until there is data to tell it."""
+    try:
+        options = standing_options()
+        settings = options.settings()
+        nightly_sweeps(settings.sweeps.schedule, "UTC")
+    except InputError:  # the code location must load all the same, for the sensor to report it
+        return Sweeps().schedule, "UTC"
+    catalog = load_catalog(options.out)
+    zone = settings.input.timezone or (catalog.timezone if catalog else "UTC")
+    return settings.sweeps.schedule, zone

@@ -1,0 +1,156 @@
+"""The jobs, and which of them must run next. The command line and the sensor both ask here."""
+
+from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import Any
+
+import dagster as dg
+
+from chargesite.assets import ingestion, studies, sweeps
+from chargesite.assets.ingestion import DAYS_NAME, current_catalog
+from chargesite.assets.project import Project, ProjectResource
+from chargesite.assets.report import PLAN_STAGES, STAGES, report, report_recipe
+from chargesite.assets.runs import recorded_version
+from chargesite.assets.stage import Stage, as_asset
+from chargesite.assets.storage import ParquetIOManager, Stored
+from chargesite.pipeline.ingest.files import raw_files
+from chargesite.pipeline.publish import is_published
+from chargesite.pipeline.store import stamp_of
+from chargesite.pipeline.trips.days import stale_days
+
+_ASSETS = [
+    ingestion.raw_files,
+    ingestion.gps_pings,
+    ingestion.drop_offs,
+    *map(as_asset, STAGES),
+    report,
+]
+_STAGES_OF_JOB = {
+    "plan": PLAN_STAGES,
+    "sweep": [*PLAN_STAGES, *sweeps.STAGES],
+    "evaluate": [*PLAN_STAGES, studies.evaluation],
+}
+
+
+def _job(name: str, assets: list[str], description: str) -> Any:
+    return dg.define_asset_job(name, dg.AssetSelection.assets(*assets), description=description)
+
+
+def _publishing_job(name: str, description: str) -> Any:
+    return _job(name, [*(stage.name for stage in _STAGES_OF_JOB[name]), "report"], description)
+
+
+JOBS = [
+    _job("ingest", ["raw_files", "gps_pings"], "Read the files that are new, and find their days."),
+    _job("extract", ["drop_offs"], "Find the drop-offs of one day, or of a range of days."),
+    _publishing_job("plan", "From the stored drop-offs to a published plan."),
+    _publishing_job("sweep", "The plan and its sensitivity sweeps."),
+    _publishing_job("evaluate", "The plan beside the network in `stations_to_evaluate`."),
+]
+
+
+def pipeline_definitions() -> dg.Definitions:
+    project = ProjectResource()
+    return dg.Definitions(
+        assets=_ASSETS,
+        jobs=JOBS,
+        resources={"project": project, "io_manager": ParquetIOManager(project=project)},
+        # A process for each step would cost seconds, and the steps use every core as it is.
+        executor=dg.in_process_executor,
+    )
+
+
+@dataclass(frozen=True)
+class Launch:
+    """One run: a job, and the assets of it that are due."""
+
+    job: str
+    assets: list[str]
+    tags: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> list[dg.AssetKey]:
+        return [dg.AssetKey(name) for name in self.assets]
+
+
+def next_launch(
+    project: Project, instance: dg.DagsterInstance, job: str, until: str = "report"
+) -> Launch | None:
+    """The next run on the way to the asset `until` of `job`, or None once that is up to date.
+
+    Reading the files reveals the days, so there may be three in turn: ingest, extract, and `job`.
+    """
+    listing = stamp_of(raw_files(project.options.raw, project.out), recipe="")
+    stored = Stored(project.out, "raw_files").stamp()
+    is_listed = (
+        stored
+        and stored.version == listing.version
+        and _is_recorded(project, instance, "raw_files")
+    )
+    if until == "raw_files":
+        return None if is_listed else Launch("ingest", ["raw_files"])
+    catalog, partitions = current_catalog(project), instance.get_dynamic_partitions(DAYS_NAME)
+    if not (
+        is_listed
+        and catalog
+        and set(partitions) == set(catalog.days)
+        and _is_recorded(project, instance, "gps_pings")
+    ):
+        return Launch("ingest", ["raw_files", "gps_pings"])
+    if until == "gps_pings":
+        return None
+
+    unrecorded = set(partitions) - instance.get_materialized_partitions(dg.AssetKey("drop_offs"))
+    if due := unrecorded.union(stale_days(catalog, project.settings, project.out)):
+        return _first_range(list(partitions), due)
+    if until == "drop_offs":
+        return None
+
+    stages = _STAGES_OF_JOB[job] if until == "report" else _leading_to(until)
+    assets = _due_stages(project, instance, stages)
+    if until == "report" and (assets or not _is_reported(project, instance)):
+        assets.append("report")
+    return Launch(job, assets) if assets else None
+
+
+def _is_recorded(project: Project, instance: dg.DagsterInstance, name: str) -> bool:
+    """A crash between storing a table and telling Dagster would leave the UI wrong about it."""
+    stamp = Stored(project.out, name).stamp()
+    return stamp is not None and stamp.version == recorded_version(instance, name)
+
+
+def _is_reported(project: Project, instance: dg.DagsterInstance) -> bool:
+    recipe = report_recipe(project)
+    return is_published(project.out, recipe) and recorded_version(instance, "report") == recipe
+
+
+def _first_range(partitions: list[str], due: set[str]) -> Launch:
+    """One run takes an unbroken range of partitions, in the order in which they were added."""
+    start = next(index for index, day in enumerate(partitions) if day in due)
+    days = list(takewhile(due.__contains__, partitions[start:]))
+    tags = {
+        "dagster/asset_partition_range_start": days[0],
+        "dagster/asset_partition_range_end": days[-1],
+    }
+    return Launch("extract", ["drop_offs"], tags)
+
+
+def _due_stages(project: Project, instance: dg.DagsterInstance, stages: list[Stage]) -> list[str]:
+    due: list[str] = []
+    for stage in stages:
+        follows_one = any(name in due for name in stage.needs)
+        if (
+            follows_one
+            or stage.must_run(project)
+            or not _is_recorded(project, instance, stage.name)
+        ):
+            due.append(stage.name)
+    return due
+
+
+def _leading_to(name: str) -> list[Stage]:
+    wanted = {name}
+    for stage in reversed(STAGES):
+        if stage.name in wanted:
+            wanted.update(stage.needs)
+    return [stage for stage in STAGES if stage.name in wanted]

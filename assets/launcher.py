@@ -1,0 +1,61 @@
+"""Running the jobs in this process, on the Dagster instance that the UI shows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import dagster as dg
+
+from chargesite.assets.automation import nightly_sweeps
+from chargesite.assets.jobs import Launch, next_launch, pipeline_definitions
+from chargesite.assets.project import Project
+from chargesite.assets.runs import fail_dead_runs
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.folder import DAGSTER_HOME, sole_writer
+from chargesite.pipeline.store import write_text
+
+
+def bring_up_to_date(project: Project, job: str, until: str = "report") -> bool:
+    """Launch runs until the asset `until` of `job` is current. Returns whether any was needed."""
+    nightly_sweeps(project.settings.sweeps.schedule, "UTC")  # refuse a bad one now, not at night
+    has_worked = False
+    with sole_writer(project.out), open_instance(project.out) as instance:
+        fail_dead_runs(instance)
+        while launch := next_launch(project, instance, job, until):
+            _execute(launch, project, instance)
+            has_worked = True
+            if launch.job == job:
+                break
+    return has_worked
+
+
+@contextmanager
+def open_instance(out: Path) -> Iterator[dg.DagsterInstance]:
+    home = out / DAGSTER_HOME
+    if not (home / "dagster.yaml").exists():
+        package = Path(__file__).parents[1]  # a wheel has the file there, and a checkout above it
+        shipped = next(p for p in (package, package.parent) if (p / "dagster.yaml").exists())
+        write_text(home / "dagster.yaml", (shipped / "dagster.yaml").read_text())
+    with dg.DagsterInstance.from_config(str(home)) as instance:
+        yield instance
+
+
+def _execute(launch: Launch, project: Project, instance: dg.DagsterInstance) -> None:
+    config = {"out": str(project.out), "options": project.options.to_json()}
+    if project.stations_to_evaluate:
+        config["stations_to_evaluate"] = str(project.stations_to_evaluate)
+    try:
+        pipeline_definitions().resolve_job_def(launch.job).execute_in_process(
+            run_config={
+                "resources": {"project": {"config": config}},
+                "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
+            },
+            instance=instance,
+            asset_selection=launch.keys,
+            tags=launch.tags,
+        )
+    except (dg.Failure, dg.DagsterError) as failure:
+        cause: BaseException | None = failure
+        while cause and not isinstance(cause, InputError | OSError | KeyboardInterrupt):
+            cause = cause.__cause__
+        raise (cause or failure) from None

@@ -1,0 +1,88 @@
+"""The resource that tells every asset where the files are and what the settings say."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import dagster as dg
+from pydantic import Field
+
+from chargesite.assets.runs import mark_input_error, mark_process
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.folder import claim, sole_writer
+from chargesite.pipeline.options import DEFAULT_OUT, Options, absolute
+from chargesite.pipeline.settings import Settings
+from chargesite.pipeline.settings.layers import setting_files
+
+# How `chargesite ui` tells the processes that Dagster starts of its folder and its own options.
+OUT_VARIABLE = "CHARGESITE_OUT"
+LAYERS_VARIABLE = "CHARGESITE_UI_OPTIONS"
+
+
+@dataclass(frozen=True)
+class Project:
+    """One run's options, and the settings that they gave when it began."""
+
+    options: Options
+    settings: Settings
+    stations_to_evaluate: Path | None = None
+
+    @classmethod
+    def open(cls, options: Options, stations_to_evaluate: Path | None = None) -> "Project":
+        settings = options.settings()
+        claim(options.out, [*options.raw, *setting_files(settings).values()])
+        return cls(options, settings, stations_to_evaluate)
+
+    @property
+    def out(self) -> Path:
+        return self.options.out
+
+
+def standing_options() -> Options:
+    """What the UI, the sensor and the schedule work with: the last run's options, read afresh."""
+    options = Options.of_last_run(os.environ.get(OUT_VARIABLE, DEFAULT_OUT))
+    return options.with_layers(*json.loads(os.environ.get(LAYERS_VARIABLE, "[null, null, []]")))
+
+
+class ProjectResource(dg.ConfigurableResource[Project]):
+    """The output folder, locked for the whole run, and the settings."""
+
+    overrides: list[str] = Field(
+        default=[], description="Settings for this run alone, as for --set: `area.cell_km=1`."
+    )
+    stations_to_evaluate: str | None = Field(
+        default=None, description="The file of stations that the `evaluation` asset reads."
+    )
+    out: str | None = Field(default=None, description="Set by the command line.")
+    options: str | None = Field(default=None, description="Set by the command line.")
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Project]:  # type: ignore[override]
+        assert context.instance and context.run
+        mark_process(context.instance, context.run.run_id)
+        with ExitStack() as held:
+            with plain_failures(context.instance, context.run.run_id):
+                project = self._open()
+            held.enter_context(sole_writer(project.out))
+            yield project
+
+    def _open(self) -> Project:
+        if self.out and self.options:
+            options = Options.from_json(self.options, Path(self.out))
+        else:
+            options = standing_options()
+        stations = absolute(self.stations_to_evaluate) if self.stations_to_evaluate else None
+        return Project.open(options.with_layers(None, None, self.overrides), stations)
+
+
+@contextmanager
+def plain_failures(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
+    """Show a fault in the input as the run's own failure, in its own words."""
+    try:
+        yield
+    except InputError as error:
+        mark_input_error(instance, run_id)
+        raise dg.Failure(str(error), allow_retries=False) from error

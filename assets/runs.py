@@ -1,0 +1,59 @@
+"""What Dagster remembers of past runs: which are dead, why they failed, and what they made."""
+
+from datetime import UTC, datetime, timedelta
+
+import dagster as dg
+import psutil
+
+_PROCESS_TAG = ".dagster/chargesite_process"  # the UI hides tags with this prefix
+_INPUT_ERROR_TAG = "chargesite/bad_input"
+_TIME_TO_START = timedelta(minutes=2)
+_CLOCK_SLACK_SECONDS = 5
+
+
+def mark_process(instance: dg.DagsterInstance, run_id: str) -> None:
+    process = psutil.Process()
+    instance.add_run_tags(run_id, {_PROCESS_TAG: f"{process.pid} {process.create_time()}"})
+
+
+def mark_input_error(instance: dg.DagsterInstance, run_id: str) -> None:
+    instance.add_run_tags(run_id, {_INPUT_ERROR_TAG: "true"})
+
+
+def failed_on_input(run: dg.DagsterRun) -> bool:
+    return _INPUT_ERROR_TAG in run.tags
+
+
+def recorded_version(
+    instance: dg.DagsterInstance, asset: str, day: str | None = None
+) -> str | None:
+    """The data version of the asset's last materialization, which is what the UI goes by."""
+    latest = dg.AssetRecordsFilter(dg.AssetKey(asset), asset_partitions=[day] if day else None)
+    for record in instance.fetch_materializations(latest, limit=1).records:
+        if record.asset_materialization and record.asset_materialization.tags:
+            return record.asset_materialization.tags.get("dagster/data_version")
+    return None
+
+
+def fail_dead_runs(instance: dg.DagsterInstance) -> None:
+    """A killed process cannot report its own end, and its run would show as running for ever."""
+    unfinished = [
+        dg.DagsterRunStatus.STARTING,
+        dg.DagsterRunStatus.STARTED,
+        dg.DagsterRunStatus.CANCELING,
+    ]
+    for record in instance.get_run_records(dg.RunsFilter(statuses=unfinished)):
+        identity = record.dagster_run.tags.get(_PROCESS_TAG)
+        never_began = datetime.now(UTC) - record.update_timestamp > _TIME_TO_START
+        if _has_ended(identity) if identity else never_began:
+            instance.report_run_failed(record.dagster_run, "Its process ended before it finished.")
+
+
+def _has_ended(identity: str) -> bool:
+    pid, began = identity.split()
+    try:
+        process = psutil.Process(int(pid))
+        is_another = abs(process.create_time() - float(began)) > _CLOCK_SLACK_SECONDS
+        return bool(is_another or process.status() == psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return True

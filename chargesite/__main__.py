@@ -1,0 +1,3 @@
+from chargesite.cli import main
+
+main()

@@ -1,0 +1,94 @@
+"""The commands, for Python. What the command line refuses with exit 2 raises `InputError`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from chargesite import commands
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.folder import REPORT
+from chargesite.pipeline.options import DEFAULT_OUT, DEFAULT_RAW, Options
+from chargesite.pipeline.settings.layers import assignments
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A published plan."""
+
+    report: Path
+    """Its `report.html`."""
+    tables: Mapping[str, pl.DataFrame] = field(repr=False)
+    """Its tables by asset name, from `demand_points` on, except for the large `distance_matrix`."""
+    warnings: tuple[str, ...]
+    """What a reader should know before trusting it."""
+
+    @property
+    def stations(self) -> pl.DataFrame:
+        return self.tables["stations"]
+
+    @property
+    def summary(self) -> pl.DataFrame:
+        """The one row of `plan_summary`."""
+        return self.tables["plan_summary"]
+
+
+def run(
+    raw: str | Path | Iterable[str | Path] = DEFAULT_RAW,
+    out: str | Path = DEFAULT_OUT,
+    *,
+    config: str | Path | None = None,
+    preset: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Result:
+    """From raw files or folders to a plan and its report, doing only what has changed.
+
+    `settings` wins over the file `config`, and that over the preset. Its keys may be nested,
+    `{"area": {"cell_km": 1}}`, or dotted, `{"area.cell_km": 1}`.
+    """
+    paths = [raw] if isinstance(raw, str | PathLike) else list(raw)
+    if not paths:
+        raise InputError("The list of raw files is empty. Give at least one file or folder.")
+    options = Options.new(out, paths).with_layers(config, preset, _overrides(settings))
+    return _result(commands.run(options), options)
+
+
+def sweep(
+    out: str | Path = DEFAULT_OUT,
+    *,
+    config: str | Path | None = None,
+    preset: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Result:
+    """Run the sensitivity sweeps, carrying on from the last run in `out`."""
+    options = Options.of_last_run(out).with_layers(config, preset, _overrides(settings))
+    return _result(commands.sweep(options), options)
+
+
+def evaluate(
+    stations: str | Path,
+    out: str | Path = DEFAULT_OUT,
+    *,
+    config: str | Path | None = None,
+    preset: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Result:
+    """Cost the stations in a file on the demand of the last run: see `tables["evaluation"]`."""
+    options = Options.of_last_run(out).with_layers(config, preset, _overrides(settings))
+    return _result(commands.evaluate(options, stations), options)
+
+
+def _overrides(settings: Mapping[str, Any] | None) -> list[str]:
+    return [str(assignment) for assignment in assignments(settings or {}, Path())]
+
+
+def _result(published: commands.Published, options: Options) -> Result:
+    dossier = published.dossier
+    return Result(
+        report=options.out / REPORT,
+        tables={name: outcome.table for name, outcome in dossier.tables.items()},
+        warnings=tuple(note.text for note in dossier.notes if note.kind == "warning"),
+    )

@@ -1,0 +1,213 @@
+"""The command line. Each command imports what it needs, so that `--help` answers at once."""
+
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from chargesite.pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from chargesite.commands import Published
+    from chargesite.pipeline.report.dossier import Dossier
+
+app = typer.Typer(
+    help="From raw taxi GPS to a charging plan: where to build, how many chargers, at what cost."
+    "\n\nTry `chargesite demo`, then `chargesite run FOLDER` on your own files.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")]
+Config = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A TOML file of settings; chargesite.toml if it is there."),
+]
+Preset = Annotated[
+    str | None,
+    typer.Option(metavar="paper", help="Our reading of the paper's settings, for comparison."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="SECTION.KEY=VALUE",
+        help="One setting, such as area.cell_km=1 or sites.budget=5e7. Repeatable; wins over the "
+        "file. settings.json in the output folder lists every key.",
+    ),
+]
+_OUT = Path("output")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"chargesite {version('chargesite')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None: ...
+
+
+@app.command()
+def run(
+    raw: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[RAW]...", help="Files, folders or archives; else raw_data/."),
+    ] = None,
+    out: Out = _OUT,
+    config: Config = None,
+    preset: Preset = None,
+    overrides: Overrides = None,
+    until: Annotated[
+        str, typer.Option(metavar="ASSET", help="Stop at this asset, such as drop_offs.")
+    ] = "report",
+) -> None:
+    """Turn raw files into a plan and its report.
+
+    RAW may hold GPS pings, trips or drop-off counts. It is the whole input: a file left out is
+    withdrawn. A rerun does only what has changed.
+    """
+    from chargesite import commands
+    from chargesite.pipeline.options import Options
+    from chargesite.pipeline.report.summary import run_summary
+
+    options = Options.new(out, raw or ()).with_layers(config, preset, overrides or ())
+    if until == "report":
+        _tell(commands.run(options), out, run_summary)
+    else:
+        news = "" if commands.run_until(options, until) else "Nothing new: "
+        print(f"{news}{until} is up to date in {out}. No plan was published.")
+
+
+@app.command()
+def sweep(
+    out: Out = _OUT, config: Config = None, preset: Preset = None, overrides: Overrides = None
+) -> None:
+    """Ask what if: sweep station counts, chargers, prices and demand.
+
+    Carries on from the last run in the output folder, and adds the findings to its report.
+    """
+    from chargesite import commands
+    from chargesite.pipeline.options import Options
+    from chargesite.pipeline.report.summary import sweep_summary
+
+    options = Options.of_last_run(out).with_layers(config, preset, overrides or ())
+    _tell(commands.sweep(options), out, sweep_summary)
+
+
+@app.command()
+def evaluate(
+    stations: Annotated[
+        Path,
+        typer.Argument(metavar="STATIONS", help="A table or GIS file with lon, lat and chargers."),
+    ],
+    out: Out = _OUT,
+    config: Config = None,
+    preset: Preset = None,
+    overrides: Overrides = None,
+) -> None:
+    """Cost someone else's stations beside our plan.
+
+    Carries on from the last run in the output folder, so both face the same demand.
+    """
+    from chargesite import commands
+    from chargesite.pipeline.options import Options
+    from chargesite.pipeline.report.summary import evaluation_summary
+
+    options = Options.of_last_run(out).with_layers(config, preset, overrides or ())
+    _tell(commands.evaluate(options, stations), out, evaluation_summary)
+
+
+@app.command()
+def inspect(
+    raw: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[RAW]...", help="Files, folders or archives; else raw_data/."),
+    ] = None,
+    out: Annotated[Path, typer.Option(hidden=True)] = _OUT,
+    config: Config = None,
+    preset: Preset = None,
+    overrides: Overrides = None,
+) -> None:
+    """Show how files would be read, and why. Writes nothing."""
+    from chargesite.pipeline.ingest.inspection import describe
+    from chargesite.pipeline.options import Options
+
+    options = Options.new(out, raw or ()).with_layers(config, preset, overrides or ())
+    inspection = describe(options.raw, options.settings())
+    print(inspection.text)
+    if inspection.has_refusals:
+        raise InputError("Some files cannot be read as they are. Each cure is given above.")
+
+
+@app.command()
+def demo(
+    out: Out = Path("demo_output"),
+    taxis: Annotated[int, typer.Option(metavar="N", min=1, help="The size of the fleet.")] = 300,
+    days: Annotated[int, typer.Option(metavar="N", min=1, help="Days of GPS logs.")] = 3,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file of settings.")
+    ] = None,
+    preset: Preset = None,
+    overrides: Overrides = None,
+) -> None:
+    """Make a synthetic city, then run and sweep it."""
+    from chargesite import commands
+    from chargesite.pipeline.options import Options
+    from chargesite.pipeline.report.summary import run_summary, sweep_summary
+
+    options = Options.new(out).with_layers(config, preset, overrides or ())
+    _tell(commands.demo(options, taxis, days), out, run_summary, sweep_summary)
+
+
+@app.command()
+def ui(
+    out: Out = _OUT,
+    port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On 127.0.0.1.")] = 3000,
+    config: Config = None,
+    preset: Preset = None,
+    overrides: Overrides = None,
+) -> None:
+    """Open the Dagster UI, watch for new files, and sweep each night.
+
+    Carries on from the last run in the output folder. Ctrl-C stops everything.
+    """
+    from chargesite.assets.ui import serve
+
+    raise typer.Exit(serve(out, port, config, preset, overrides or ()))
+
+
+def _tell(published: "Published", out: Path, *summaries: "Callable[[Dossier], str]") -> None:
+    from chargesite.pipeline.folder import REPORT, STATIONS_CSV, STATIONS_GEOJSON
+
+    if not published.is_new:
+        print("Nothing new: everything is up to date, and nothing was rewritten.\n")
+    for summary in summaries:
+        print(summary(published.dossier), end="\n\n")
+    print(f"Report    {out / REPORT}")
+    print(f"Stations  {out / STATIONS_CSV}, {out / STATIONS_GEOJSON}")
+    print(f"Tables    {out / '*.parquet'}")
+
+
+def main() -> None:
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]  # names in any script
+    try:
+        app(prog_name="chargesite")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:  # a full disk above all
+        print(f"Error: {error}. Once that is mended, the same command carries on.", file=sys.stderr)
+        sys.exit(1)

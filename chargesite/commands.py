@@ -1,0 +1,96 @@
+"""What each command does. The command line and the Python API are two ways to call these."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from chargesite.assets import sweeps
+from chargesite.assets.launcher import bring_up_to_date
+from chargesite.assets.project import Project
+from chargesite.assets.report import PLAN_STAGES, dossier_of
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.folder import STATE, sole_writer
+from chargesite.pipeline.ingest.files import list_files
+from chargesite.pipeline.options import Options, absolute
+from chargesite.pipeline.progress import say
+from chargesite.pipeline.report.dossier import Dossier
+from chargesite.pipeline.store import write_text
+from chargesite.pipeline.synthetic import write_city
+
+_DEMO_MARK = Path(STATE, "demo")
+_DEMO_RAW = "raw_data"
+
+
+class Published(NamedTuple):
+    dossier: Dossier
+    is_new: bool
+
+
+def run(options: Options) -> Published:
+    project = _open(options)
+    with sole_writer(project.out):
+        published = _publish(project, "plan")
+        options.remember()
+    return published
+
+
+def run_until(options: Options, asset: str) -> bool:
+    """Bring one asset up to date, and publish nothing. Returns whether there was work to do."""
+    job_of = dict.fromkeys(["raw_files", "gps_pings", "drop_offs"], "plan")
+    job_of |= {stage.name: "plan" for stage in PLAN_STAGES}
+    job_of |= {stage.name: "sweep" for stage in sweeps.STAGES}
+    if asset not in job_of:
+        raise InputError(f"--until takes one of {', '.join(job_of)} or report; not '{asset}'.")
+    project = _open(options)
+    with sole_writer(project.out):
+        has_worked = bring_up_to_date(project, job_of[asset], asset)
+        options.remember()
+    return has_worked
+
+
+def sweep(options: Options) -> Published:
+    return _publish(_open(options), "sweep")
+
+
+def evaluate(options: Options, stations: str | Path) -> Published:
+    if not absolute(stations).exists():
+        raise InputError(f"{stations} does not exist. Give a table or a GIS file of stations.")
+    return _publish(replace(_open(options), stations_to_evaluate=absolute(stations)), "evaluate")
+
+
+def demo(options: Options, taxis: int, days: int) -> Published:
+    """Make a synthetic city inside the output folder, then plan and sweep it."""
+    out, raw = options.out, options.out / _DEMO_RAW
+    if not (out / _DEMO_MARK).exists() and ((out / STATE).exists() or raw.exists()):
+        raise InputError(
+            f"{out} holds other data or plans, and the demo's synthetic city must not mix with "
+            "them. Choose another --out."
+        )
+    options = replace(options, raw=(raw,), usual_config=None)
+    Project.open(options)
+    write_text(out / _DEMO_MARK, "This folder holds the demo's synthetic city.\n")
+    with sole_writer(out):
+        say(f"Making a synthetic city: {taxis:,} taxis for {days:,} days")
+        write_city(raw, taxis=taxis, days=days)
+        published = sweep(options)
+        options.remember()
+    return published
+
+
+def _open(options: Options) -> Project:
+    """Refuse what can be refused before the output folder is touched."""
+    options.settings()
+    list_files(options.raw, options.out)
+    is_own_city = all(path.is_relative_to(options.out / _DEMO_RAW) for path in options.raw)
+    if (options.out / _DEMO_MARK).exists() and not is_own_city:
+        raise InputError(
+            f"{options.out} holds the demo's synthetic city, and your data must not mix with it. "
+            "Choose another --out."
+        )
+    return Project.open(options)
+
+
+def _publish(project: Project, job: str) -> Published:
+    with sole_writer(project.out):
+        is_new = bring_up_to_date(project, job)
+        return Published(dossier_of(project), is_new)
