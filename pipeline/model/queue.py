@@ -38,6 +38,17 @@ def queue_length(load: float, chargers: int) -> float:
 
 
 @compilable
+def queue_slope(load: float, chargers: int) -> float:
+    """The derivative of `queue_length` by the load, between 0 and `chargers`."""
+    spare, inverse_b = chargers - load, inverse_erlang_b(load, chargers - 1)
+    if inverse_b == math.inf:
+        return 0.0
+    inverse_b_slope = inverse_b * (1 - (chargers - 1) / load) - 1
+    last_factor = (1 - inverse_b + spare * inverse_b_slope) / (load + spare * inverse_b)
+    return erlang_c_queue(load, chargers, inverse_b) * (2 / load + 1 / spare - last_factor)
+
+
+@compilable
 def erlang_c_queue(load: float, chargers: int, inverse_b_of_one_fewer: float) -> float:
     spare = chargers - load
     return load * load / (spare * (load + spare * inverse_b_of_one_fewer))

@@ -4,6 +4,9 @@ from typing import Annotated, Literal
 
 from chargesite.pipeline.settings.section import ANY_SPELLING, Count, Positive, Section, Seed
 
+# Population and iterations. QGA's are the paper's; annealing lets IQGA do with far fewer.
+_USUAL_SIZE = {"iqga": (8, 40), "qga": (100, 500)}
+
 
 class Solver(Section):
     """The search for the cheapest plan."""
@@ -12,9 +15,14 @@ class Solver(Section):
     """`iqga`, or the plain `qga` that it improves on."""
     seed: Seed = 0
     """The same seed gives the same plan."""
-    population: Count = 8
-    """Chromosomes in the population."""
-    iterations: Count = 50
-    """The most iterations."""
+    population: Count | None = None
+    """Chromosomes in the population. Unless set, 8 for IQGA and 100 for QGA."""
+    iterations: Count | None = None
+    """Iterations of the search. Unless set, 40 for IQGA and 500 for QGA."""
     time_limit_seconds: Positive | None = None
-    """Stop after this long with the best plan so far. Results then depend on the machine."""
+    """Stop the search and its bound after about this long. Results then depend on the machine."""
+
+    def size(self) -> tuple[int, int]:
+        """The population and the iterations, as set or as usual for the algorithm."""
+        population, iterations = _USUAL_SIZE[self.algorithm]
+        return self.population or population, self.iterations or iterations

@@ -1,0 +1,98 @@
+"""The siting problem as the search sees it: arrays, with points and sites numbered from 0."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chargesite.pipeline.model.city import City
+from chargesite.pipeline.model.compiled import Floats
+from chargesite.pipeline.model.costs import unit_cost
+from chargesite.pipeline.model.limits import Limits
+from chargesite.pipeline.model.sizing import SitePrices
+from chargesite.pipeline.settings import Settings
+
+Indices = NDArray[np.int32]
+
+# The search adds loads up in its own order. Rounding must not make a full station look stable.
+_LOAD_MARGIN = 1e-10
+_PAIRS_AT_A_TIME = 1_000_000
+
+
+class Geography(NamedTuple):
+    """Distances, sorted once. One site more than there are, "nowhere", is last for every point."""
+
+    distance: Floats
+    """By site and point."""
+    out_of_reach: float
+    """What stands in `distance` for a forbidden pair: more than any other, but finite."""
+    order: Indices
+    """By point: the sites from nearest to farthest, and among equals the lowest first."""
+    rank: Indices
+    """By site and point: where the site comes in the point's `order`."""
+    home: Indices
+    """By site: its nearest point."""
+
+    @classmethod
+    def of(cls, distance: NDArray[np.floating]) -> Self:
+        """From distances by point and site: none negative, and infinite for a forbidden pair."""
+        points, sites = distance.shape
+        largest = float(distance.max(where=np.isfinite(distance), initial=0))
+        out_of_reach = 2 * largest if largest > 0 else 1.0
+        by_site = np.full((sites + 1, points), out_of_reach)
+        order = np.full((points, sites + 1), sites, np.int32)
+        rank = np.full((sites + 1, points), sites, np.int32)
+        step = max(1, _PAIRS_AT_A_TIME // sites)
+        for rows in (slice(first, first + step) for first in range(0, points, step)):
+            by_site[:sites, rows] = np.minimum(distance[rows], out_of_reach, dtype=float).T
+            order[rows, :sites] = ordered = np.argsort(distance[rows], axis=1, kind="stable")
+            ranks = np.empty(ordered.shape, np.int32)
+            np.put_along_axis(ranks, ordered, np.arange(sites, dtype=np.int32), axis=1)
+            rank[:sites, rows] = ranks.T
+        home = by_site[:sites].argmin(axis=1).astype(np.int32)
+        return cls(by_site, out_of_reach, order, rank, home)
+
+
+def point_loads(city: City, settings: Settings) -> Floats:
+    return city.busy_arrivals_per_hour / settings.charger.services_per_hour * (1 + _LOAD_MARGIN)
+
+
+class Problem(NamedTuple):
+    geography: Geography
+    travel_price: Floats
+    """By point: the yearly cost of each unit of distance to its station."""
+    load: Floats
+    """By point: the chargers that it keeps busy."""
+    charges: Floats
+    """By point: what it counts for in coverage."""
+    prices: SitePrices
+    limits: Limits
+    base_cost: float
+    """What every plan pays alike."""
+    money_per_charger: float = 1.0
+    charges_per_charger: float = 1.0
+    """These two put a broken budget and a missed coverage on the scale of an overload."""
+
+    @classmethod
+    def of(cls, city: City, settings: Settings) -> Self:
+        load = point_loads(city, settings)
+        prices, charges = SitePrices.of(city, settings), float(city.charges_per_day.sum())
+        return cls(
+            geography=Geography.of(city.km),
+            travel_price=city.charges_per_day * unit_cost(settings, km_per_day=1),
+            load=load,
+            charges=city.charges_per_day.copy(),
+            prices=prices,
+            limits=Limits.of(city, settings),
+            base_cost=unit_cost(settings, charges_per_day=charges),
+            money_per_charger=float(prices.charger_investment.mean()) or 1.0,
+            charges_per_charger=charges / float(load.sum()) if charges else 1.0,
+        )
+
+    @property
+    def points(self) -> int:
+        return len(self.load)
+
+    @property
+    def sites(self) -> int:
+        return len(self.geography.home)

@@ -1,0 +1,38 @@
+"""A population of qubit chromosomes (Han and Kim, 2002)."""
+
+import math
+
+import numpy as np
+
+from chargesite.pipeline.model.compiled import Flags
+
+FIXED_ANGLE = 0.025 * math.pi
+_PATIENCE = 30
+
+
+def dynamic_angle(iteration: int, iterations: int, stalled: int) -> float:
+    """The rotation shrinks as the search goes on, and with the iterations since its last gain."""
+    return FIXED_ANGLE * math.exp(-(stalled / _PATIENCE) * (iteration / iterations))
+
+
+class Qubits:
+    """One row for each chromosome. A qubit at angle a has the amplitudes (cos a, sin a), so it is
+    observed as 1 with probability sin(a)^2."""
+
+    def __init__(self, population: int, length: int, probability: float = 0.5) -> None:
+        # A qubit that reached 0 or 1 would never be observed otherwise again.
+        self._margin = math.asin(math.sqrt(min(1 / length, 0.25)))
+        start = np.full((population, length), math.asin(math.sqrt(probability)))
+        self._angle = start.clip(self._margin, math.pi / 2 - self._margin)
+        self.probability = np.sin(self._angle) ** 2
+
+    def observe(self, rng: np.random.Generator) -> Flags:
+        return rng.random(self.probability.shape) < self.probability
+
+    def rotate(self, observed: Flags, is_worse: Flags, best: Flags, angle: float) -> None:
+        """The rotation gate: in a worse chromosome, each qubit that was observed unlike the best
+        one's bit turns towards that bit."""
+        rows, bits = np.nonzero((observed != best) & is_worse[:, None])
+        turned = self._angle[rows, bits] + np.where(best[bits], angle, -angle)
+        self._angle[rows, bits] = turned = turned.clip(self._margin, math.pi / 2 - self._margin)
+        self.probability[rows, bits] = np.sin(turned) ** 2

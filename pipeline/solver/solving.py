@@ -1,0 +1,49 @@
+"""The search and then the bound, on any `Problem`."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+from chargesite.pipeline.model.compiled import Flags
+from chargesite.pipeline.progress import track
+from chargesite.pipeline.solver.bound import ROUNDS, rising_bounds
+from chargesite.pipeline.solver.costing import Candidate
+from chargesite.pipeline.solver.evolution import Search, evolve
+from chargesite.pipeline.solver.problem import Problem
+
+T = TypeVar("T")
+
+_SEARCH_SHARE_OF_TIME = 0.6
+
+
+class Solution(NamedTuple):
+    best: Candidate
+    costs: list[float | None]
+    """The best cost after each iteration; None while no plan is within the limits."""
+    lower_bound: float | None
+
+
+def solve(
+    problem: Problem,
+    search: Search,
+    start: Flags | None = None,
+    *,
+    prove: bool = True,
+    show_progress: bool = False,
+) -> Solution:
+    def shown(steps: Iterable[T], label: str, total: int) -> Iterable[T]:
+        return track(steps, label, total) if show_progress else steps
+
+    deadline = search.deadline
+    if prove and deadline < math.inf:
+        now = time.monotonic()
+        search = replace(search, deadline=now + _SEARCH_SHARE_OF_TIME * (deadline - now))
+    costs = []
+    for best in shown(evolve(problem, search, start), "Searching", search.iterations):
+        costs.append(None if best.violation else best.cost)
+    if best.violation or not prove:
+        return Solution(best, costs, None)
+    *_, bound = shown(rising_bounds(problem, best, deadline), "Proving the gap", ROUNDS)
+    return Solution(best, costs, bound)
