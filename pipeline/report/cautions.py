@@ -26,7 +26,7 @@ _PRICES = (
 
 def all_notes(dossier: Dossier) -> list[Note]:
     """Every stage's notes, then those on the plan as a whole, each once."""
-    checks = (_waits, _drives, _gap, _demand, _grid, _charging_speed, _replay)
+    checks = (_waits, _drives, _gap, _demand, _grid, _replay)
     warnings = (Note("warning", text) for check in checks for text in check(dossier))
     return list(dict.fromkeys([*dossier.notes, *warnings, *_prices(dossier.settings)]))
 
@@ -80,16 +80,6 @@ def _grid(dossier: Dossier) -> Iterator[str]:
         yield (
             "More than half of the grid's cells get a station, so the grid shapes the plan. "
             "Try a smaller area.cell_km."
-        )
-
-
-def _charging_speed(dossier: Dossier) -> Iterator[str]:
-    charger, kwh = dossier.settings.charger, dossier.settings.vehicle.kwh_per_charge
-    if charger.services_per_hour * kwh > charger.power_kw * 1.001:
-        yield (
-            f"A {short(charger.power_kw)} kW charger cannot give {short(kwh)} kWh to "
-            f"{counted(charger.services_per_hour, 'taxi')} an hour. Check charger.power_kw, "
-            "charger.services_per_hour and vehicle.kwh_per_charge."
         )
 
 

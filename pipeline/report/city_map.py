@@ -20,7 +20,7 @@ Points = NDArray[np.float64]  # one (x, y) or (lon, lat) a row
 
 WIDTH = 1000
 _HEIGHTS = (480, 720)
-_MARGIN = 1.1
+_MARGIN = 1.06
 _SHADES = ("#e9f1f8", "#cfe1f0", "#a6c9e4", "#6fa9d3", "#3b84bd", "#175a94")
 
 
@@ -96,12 +96,12 @@ def city_map(dossier: Dossier) -> CityMap:
     stations = station_details(dossier)
     given = dossier["evaluation"] if dossier.has("evaluation") else stations.clear()
     in_view = [shapely.get_coordinates(cells), _positions(stations), _positions(given)]
-    projection = Projection.around(np.vstack(in_view))
+    projection = _framing(np.vstack(in_view), dossier.boundary)
     cells = shapely.transform(cells, projection.place)
 
     most = int(stations["chargers"][0])
     # Many stations get smaller pins, so that together they never hide much of the demand.
-    largest = float(np.clip(100 * math.sqrt(most / stations["chargers"].sum()), 5, 16))
+    largest = float(np.clip(55 * math.sqrt(most / stations["chargers"].sum()), 6, 16))
     sizes = sorted({most, *(int(_round_down(most / part)) for part in (3, 12) if most >= part)})
     return CityMap(
         width=WIDTH,
@@ -122,6 +122,13 @@ def city_map(dossier: Dossier) -> CityMap:
         ],
         sizes=[(chargers, _radius(chargers, most, largest)) for chargers in sizes],
     )
+
+
+def _framing(places: Points, boundary: shapely.Geometry | None) -> Projection:
+    """Show the whole boundary too, unless that would halve the size of the city."""
+    close = Projection.around(places)
+    whole = Projection.around(np.vstack([places, shapely.get_coordinates(boundary)]))
+    return whole if whole.units_per_km > close.units_per_km / 2 else close
 
 
 def _turn(degrees: Points) -> Points:
@@ -149,11 +156,11 @@ def _round_down(value: float) -> float:
 
 
 def _shades(points: pl.DataFrame, cells: NDArray[np.object_]) -> list[Shade]:
-    """Demand spans orders of magnitude, so each shade starts at two or more times the last."""
+    """Demand spans orders of magnitude, so each shade starts at several times the last."""
     charges = points["charges_per_day"].to_numpy()
     breaks = [_round_down(charges.max() / 1.5)]
     while len(breaks) < len(_SHADES) - 1:
-        breaks.insert(0, _round_down(breaks[0] / 2))
+        breaks.insert(0, _round_down(breaks[0] / 3))
     shades = [Shade(c, short(least), []) for c, least in zip(_SHADES, [0, *breaks], strict=True)]
     for point, box in zip(
         points.iter_rows(named=True), shapely.bounds(cells).round(2), strict=True

@@ -8,7 +8,7 @@ from chargesite.pipeline.report.dossier import Dossier
 
 # A spreadsheet runs a cell that opens with one of these signs, in half or full width. Where its
 # separator is not the comma, a cell also opens after a semicolon, a tab or a line break.
-_FORMULA = r"(^|[;\t\r\n])([\s\"]*[=+\-@＝＋－＠])"
+_FORMULA = r"(^|[;\t\r\n]+)([\s\"]*[=+\-@＝＋－＠])"
 _BYTE_ORDER_MARK = "\ufeff"
 
 

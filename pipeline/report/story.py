@@ -2,7 +2,9 @@
 
 import math
 
-from chargesite.pipeline.geometry import haversine_km
+import polars as pl
+
+from chargesite.pipeline.geometry import nearest
 from chargesite.pipeline.report.dossier import Dossier, PreviousPlan
 from chargesite.pipeline.report.wording import (
     counted,
@@ -14,6 +16,8 @@ from chargesite.pipeline.report.wording import (
     setting,
     short,
 )
+
+_SAME_PLACE_KM = 0.05
 
 SYNTHETIC = "This city is synthetic: its taxis and trips are made up, and so is every figure."
 
@@ -124,10 +128,7 @@ def _change_in_cost(dossier: Dossier, previous: PreviousPlan) -> str:
 
 def _change_in_sites(dossier: Dossier, previous: PreviousPlan) -> str:
     then, now = previous.summary.row(0, named=True), dossier.plan
-    # An id names the same place only while the grid and the files of sites stay as they were.
-    pairs = dossier["stations"].join(previous.stations, on="site_id", suffix="_then")
-    moved_km = haversine_km(pairs["lon"], pairs["lat"], pairs["lon_then"], pairs["lat_then"])
-    kept = pairs.filter(moved_km < dossier.tables["demand_points"].facts["cell_km"])
+    kept = _same_places(dossier, previous.stations)
     resized = (kept["chargers"] != kept["chargers_then"]).sum()
     if kept.height == then["stations"] == now["stations"] and not resized:
         return "The sites and their chargers are the same."
@@ -136,4 +137,22 @@ def _change_in_sites(dossier: Dossier, previous: PreviousPlan) -> str:
         f"{then['chargers']:,} to {now['chargers']:,}: {counted(kept.height, 'site')} kept "
         f"({resized:,} re-sized), {now['stations'] - kept.height:,} added and "
         f"{then['stations'] - kept.height:,} dropped."
+    )
+
+
+def _same_places(dossier: Dossier, then: pl.DataFrame) -> pl.DataFrame:
+    """Stations now and then, paired by place, since ids change with the files of sites."""
+    now, cell_km = dossier["stations"], dossier.tables["demand_points"].facts["cell_km"]
+    lon, lat, old_lon, old_lat = (
+        t[axis].to_numpy() for t in (now, then) for axis in ("lon", "lat")
+    )
+    nearest_then, apart_km = nearest(lon, lat, old_lon, old_lat)
+    pairs = now.hstack(then[nearest_then].select(pl.all().name.suffix("_then")))
+    # A cell's site drifts within the cell as data is added.
+    has_drifted = (pl.col("site_id") == pl.col("site_id_then")) & (pl.col("apart_km") < cell_km)
+    return (
+        pairs.with_columns(apart_km=apart_km)
+        .filter(has_drifted | (pl.col("apart_km") < _SAME_PLACE_KM))
+        .sort("apart_km", "site_id")
+        .unique("site_id_then", keep="first")
     )

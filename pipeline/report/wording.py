@@ -108,7 +108,7 @@ def setting(key: str, value: Any) -> str:
 
     The value may come from `Settings` or from a stored `settings.json`.
     """
-    if value is None:
+    if value in (None, (), []):
         return "not set"
     if key == "input.files":
         return counted(len(value), "file pattern")

@@ -3,7 +3,7 @@
 from itertools import cycle
 
 from chargesite.pipeline.report import charts
-from chargesite.pipeline.report.charts import amount, key, layer, plot
+from chargesite.pipeline.report.charts import amount, key, layer, only, plot
 from chargesite.pipeline.report.dossier import Dossier
 from chargesite.pipeline.report.exhibits import (
     Chart,
@@ -21,7 +21,7 @@ from chargesite.pipeline.studies.sweeps.charger_types import cost_line
 
 _PALETTE = (charts.SKY, charts.BLUE, charts.AMBER, charts.VERMILION, charts.GREEN, charts.PURPLE)
 _SHAPES = ("circle", "square", "triangle-up", "diamond", "cross")
-_STEPS = 5
+_STEPS = 24
 
 
 def section(dossier: Dossier) -> Section:
@@ -35,8 +35,8 @@ def section(dossier: Dossier) -> Section:
         "driver's hour at the charger is worth (costs.plugged_per_hour); this plan takes it as "
         f"{money(costs.plugged_per_hour, costs.currency)}.",
         (
-            Chart("Yearly cost by the value of time plugged in", _lines(dossier, rows)),
-            Chart("Its parts, at the plan's value", stacked_parts(by_name, "Type", costs.currency)),
+            Chart("Extra cost of each type; it wins where it is at 0%", _lines(dossier, rows)),
+            Chart("Yearly cost by part", stacked_parts(by_name, "Type", costs.currency)),
         ),
         (_listing(dossier, rows),),
     )
@@ -48,8 +48,12 @@ def _finding(rows: list[Row], currency: str) -> str:
     if winners[-1]["cheapest_from_per_hour"] == 0:
         names = listed([row["name"] for row in winners])
         return f"The cheapest type is {names}, whatever an hour plugged in is worth."
-    ranges = listed([f"{row['name']} {_range(row)}" for row in winners], len(winners))
-    return f"By the worth of an hour plugged in, in {currency}, the cheapest type is {ranges}."
+    first, *rest = winners
+    later = listed([f"{row['name']} {_range(row)}" for row in rest], len(rest))
+    return (
+        f"The cheapest type is {first['name']} while an hour plugged in is worth under "
+        f"{money(first['cheapest_to_per_hour'], currency)}; then {later}."
+    )
 
 
 def _range(row: Row) -> str:
@@ -62,28 +66,36 @@ def _range(row: Row) -> str:
 
 
 def _lines(dossier: Dossier, rows: list[Row]) -> Spec:
+    """Each type's excess over the cheapest, so that it runs along zero where it wins."""
     costs = dossier.settings.costs
-    last_crossing = max(row["cheapest_from_per_hour"] or 0 for row in rows)
-    reach = 1.4 * max(last_crossing, costs.plugged_per_hour) or costs.wait_per_hour or 1
-    step = float(f"{reach / _STEPS:.2g}")
     charges_per_day = float(dossier["stations"]["charges_per_day"].sum())
-    divisor, unit = money_unit(dossier.plan["total_cost"], costs.currency)
+    lines = [cost_line(row, charges_per_day, dossier.settings) for row in rows]
+    crossings = {row["cheapest_from_per_hour"] or 0 for row in rows}
+    reach = 1.3 * max(*crossings, costs.plugged_per_hour) or costs.wait_per_hour or 1
     points = []
-    for row in rows:
-        intercept, slope = cost_line(row, charges_per_day, dossier.settings)
-        for value in (step * i for i in range(_STEPS + 1)):
-            cost = intercept + slope * value
-            tip = f"{row['name']}, at {short(value)} an hour\n{money(cost, costs.currency)} a year"
-            points.append({"name": row["name"], "value": value, "cost": cost / divisor, "tip": tip})
+    for value in sorted(crossings | {reach * step / _STEPS for step in range(_STEPS + 1)}):
+        totals = [intercept + slope * value for intercept, slope in lines]
+        points += [
+            {
+                "name": row["name"],
+                "value": value,
+                "excess": (total - min(totals)) / (min(totals) or 1),
+                "is_marked": value in crossings or value == reach,
+                "tip": f"{row['name']}, at {short(value)} an hour\n"
+                f"{money(total, costs.currency)} a year",
+            }
+            for row, total in zip(rows, totals, strict=True)
+        ]
     names = [row["name"] for row in rows]
     colours = key("name", dict(zip(names, cycle(_PALETTE))), labelLimit=75)
     shapes = colours | {"scale": {"domain": names, "range": _SHAPES}}
+    room = {"nice": False, "padding": 8}
     return plot(
         points,
-        layer("line"),
-        layer("point", {"size": 40}, shape=shapes),
-        x=amount("value", f"Value of an hour plugged in, {costs.currency}", scale={"nice": False}),
-        y=amount("cost", f"{unit} a year", scale={"zero": False}),
+        layer("line", {"strokeWidth": 2.5}),
+        only("is_marked", layer("point", shape=shapes)),
+        x=amount("value", f"Value of an hour plugged in, {costs.currency}", scale=room),
+        y=amount("excess", "Above the cheapest type", scale=room, axis={"format": ",.1~%"}),
         color=colours,
     )
 

@@ -16,8 +16,8 @@ def section(dossier: Dossier) -> Section:
     return Section(
         "How near a station is",
         _finding(dossier, coverage),
-        "Distances are by road. Each row is the cheapest plan with that many stations, not the "
-        "one that covers most.",
+        "Each row is the cheapest plan with that many stations, not the one that covers most. "
+        "Distances shorter than a cell of the grid are rough.",
         (Chart("Share of charges within reach, %", _heatmap(coverage)),),
     )
 
@@ -47,7 +47,7 @@ def _heatmap(coverage: pl.DataFrame) -> Spec:
             "stations": f"{stations:,}",
             "radius": f"{radius_km:g}",
             "share": share,
-            "text": f"{min(100 * share, 99 if share < 1 else 100):.0f}",
+            "text": percent(round(share, 4)).removesuffix("%"),
             "tip": f"{counted(stations, 'station')}\n{percent(share)} within {km(radius_km)}",
         }
         for stations, radius_km, share in coverage.iter_rows()

@@ -36,7 +36,7 @@ def section(dossier: Dossier) -> Section:
         f"{'Demand' if is_measured else 'On the assumed daily profile, demand'} peaks at "
         f"{clock(busiest[0])}, with {figure(arrivals.max())} taxis an hour against a mean of "
         f"{figure(arrivals.mean())}.",
-        f"Each place is served for the busiest {counted(busy_hours, 'hour')} of its own day, "
-        "which need not be the city's.",
+        f"Stations are sized for the busiest {counted(busy_hours, 'hour')} of each place that they "
+        "serve, which need not be the city's.",
         (Chart(f"Arrivals by hour{'' if is_measured else ', assumed'}", bars),),
     )

@@ -29,7 +29,7 @@ def section(dossier: Dossier) -> Section:
         rows,
         layer("bar", color=key("kind", {_PEAK: charts.BLUE, _OTHER: charts.GREY})),
         x=hours_of_day(dossier.timezone),
-        y=amount("load", unit),
+        y=amount("load", f"Load, {unit}"),
     )
     return Section(
         "Load on the grid",

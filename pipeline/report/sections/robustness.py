@@ -19,6 +19,7 @@ from chargesite.pipeline.report.exhibits import (
 from chargesite.pipeline.report.wording import counted, km, percent
 
 _SAFE_SHARE = 0.9
+_MOST_LISTED = 9
 _SAFE, _UNSURE = "Safe to build first", "Depends on the scenario"
 _COLUMNS = (
     STATION,
@@ -49,9 +50,9 @@ def section(dossier: Dossier) -> Section:
         if safe.height
         else f"No new site has a station at or near it in {scenarios}.",
         "The scenarios are those of other prices and demand. Near is within "
-        f"{km(facts['near_km'])}, the plan's mean drive.",
+        f"{km(facts['near_km'])}, the plan's mean drive. The table of stations has every share.",
         (Chart("How often each new station is wanted", _bars(stations)),),
-        (Listing("New stations, safest first", _COLUMNS, stations),),
+        (Listing("The safest, largest first", _COLUMNS, stations[:_MOST_LISTED]),),
     )
 
 

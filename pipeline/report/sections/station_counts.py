@@ -15,7 +15,7 @@ from chargesite.pipeline.report.exhibits import (
     whole,
 )
 from chargesite.pipeline.report.sections.costs import stacked_parts
-from chargesite.pipeline.report.wording import change, counted, figure, money, money_unit
+from chargesite.pipeline.report.wording import counted, figure, money, money_unit, percent
 
 _NEARLY_AS_CHEAP = 1.01
 _BEST, _MEAN, _PLAN = "Best run", "Mean of the runs", "This plan"
@@ -38,7 +38,8 @@ def section(dossier: Dossier) -> Section:
         (
             Chart("Yearly cost by number of stations", _totals(dossier, rows)),
             Chart(
-                "Its parts", stacked_parts(by_count, "Stations", dossier.settings.costs.currency)
+                "Yearly cost by part",
+                stacked_parts(by_count, "Stations", dossier.settings.costs.currency),
             ),
             Chart("Carbon from driving to stations", _carbon(rows)),
         ),
@@ -48,16 +49,17 @@ def section(dossier: Dossier) -> Section:
 
 def _finding(rows: list[Row]) -> str:
     best = min(rows, key=lambda row: row["total_cost"])
+    least = best["total_cost"] or 1
     text = f"Of the counts tried, the cheapest is {counted(best['stations'], 'station')}"
-    near = [r["stations"] for r in rows if r["total_cost"] <= best["total_cost"] * _NEARLY_AS_CHEAP]
+    near = [r["stations"] for r in rows if r["total_cost"] <= least * _NEARLY_AS_CHEAP]
     if len(near) > 1:
         text += f", and {near[0]:,} to {near[-1]:,} cost within 1% of that"
     ends = [
-        f"{change(row['total_cost'] / (best['total_cost'] or 1) - 1)} with {row['stations']:,}"
+        f"{percent(row['total_cost'] / least - 1)} more with {row['stations']:,}"
         for row in (rows[0], rows[-1])
         if row["stations"] not in near
     ]
-    return f"{text}; the cost is {' and '.join(ends)}." if ends else f"{text}."
+    return f"{text}. The network costs {' and '.join(ends)}." if ends else f"{text}."
 
 
 def _totals(dossier: Dossier, rows: list[Row]) -> Spec:

@@ -1,0 +1,38 @@
+import pytest
+
+from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.report.cautions import all_notes
+from tests.pipeline.report.dossiers import dossier, with_plan, with_replay
+from tests.pipeline.studies.sweeps.town import town
+
+SOUND = dossier(sites=[1, 3, 6])
+
+
+def warnings(of):
+    return [note.text for note in all_notes(of) if note.kind == "warning"]
+
+
+def test_a_sound_plan_has_no_warning():
+    assert warnings(SOUND) == []
+
+
+@pytest.mark.parametrize(
+    ("plan", "words"),
+    [
+        (dossier(sites=[1, 3, 6], changes={"costs.wait_per_hour": 0}), "queues are too long"),
+        (with_plan(SOUND, mean_drive_km=14.0), "long, at 14 km"),
+        (with_plan(SOUND, total_cost=110.0, lower_bound=100.0, gap_pct=9.1), "up to 10% above"),
+        (dossier(town(charges=[2] * 7), sites=[3]), "only 14 charges a day"),
+        (dossier(sites=range(1, 7)), "smaller area.cell_km"),
+        (dossier(sites=[3], changes={"costs.currency": "USD"}), "still Shenzhen's"),
+        (with_replay(SOUND), "at 1 station; 3 more chargers would cure that"),
+    ],
+)
+def test_each_fault_has_its_warning(plan, words):
+    (warning,) = warnings(plan)
+    assert words in warning
+
+
+def test_a_note_that_two_stages_make_is_shown_once():
+    note = Note("warning", "Twice.")
+    assert warnings(dossier(sites=[3], notes=(note, note))) == ["Twice."]

@@ -1,0 +1,142 @@
+"""The page as a reader meets it: in Chromium, from a file, with no network."""
+
+import re
+from pathlib import Path
+
+import pytest
+import shapely
+
+from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.report.page import render_page
+from tests.pipeline.report.dossiers import MARKUP, NAMES, dossier, everything
+from tests.pipeline.studies.sweeps.town import town
+
+CHARTS = 15
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    """Every section, with markup wherever a user's text can reach."""
+    types = [
+        {"name": name, "power_kw": 80 * speed, "services_per_hour": speed, "price": 9e4 * speed}
+        for speed, name in enumerate((MARKUP, "datum['a'] \\ \"b\""), 1)
+    ]
+    full = everything(
+        town(name=NAMES, existing_chargers=[2, 0, 99, 0, 0, 0, 0]),
+        changes={"sweeps.charger_types": types, "costs.currency": "<b>'\""},
+        notes=(Note("warning", MARKUP), Note("read", "x" * 200)),
+        boundary=shapely.box(113.98, 22.48, 114.13, 22.58),
+    )
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    path.write_text(render_page(full), encoding="utf-8")
+    return path
+
+
+@pytest.fixture
+def page(browser, report):
+    page = browser.new_context(offline=True, viewport={"width": 1200, "height": 1600}).new_page()
+    faults = []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("request", lambda request: request.url == report.as_uri() or faults.append(request.url))
+    page.goto(report.as_uri())
+    yield page
+    assert faults == []
+
+
+def test_every_chart_is_drawn_and_has_a_hover(page):
+    charts = page.locator(".chart svg").all()
+    assert len(charts) == CHARTS
+    for chart in charts:
+        assert chart.bounding_box()["height"] > 250
+        assert chart.locator(".role-axis-title").count() >= 1
+        marks = chart.locator(".role-mark > [aria-label]").all()
+        max(marks[:6], key=lambda mark: mark.bounding_box()["width"]).hover(force=True)
+        assert re.search(r"\n.*\d", page.locator("#tip").inner_text())
+
+
+def test_users_names_stay_text(page):
+    page.locator('.stations [data-site="1"]').hover(position={"x": 5, "y": 16})
+
+    assert page.locator("#tip").inner_text().startswith(MARKUP + "\n")
+    assert page.locator(".areas .chosen").get_attribute("data-site") == "1"
+    assert page.locator("#warnings li").first.inner_text() == MARKUP
+    assert page.locator("img").count() == 0
+    assert page.evaluate("window.ran") is None
+
+
+def test_the_scale_bar_stays_true_under_zoom(page):
+    def centre(site):
+        box = page.locator(f'.stations [data-site="{site}"]').bounding_box()
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    def measured_km():
+        """Site 3 lies 5 km east of site 1."""
+        bar = page.locator(".scale")
+        length, unit = bar.inner_text().split()
+        bar_km = float(length) / (1000 if unit == "m" else 1)
+        return (centre(3)[0] - centre(1)[0]) / bar.bounding_box()["width"] * bar_km
+
+    assert measured_km() == pytest.approx(5, rel=0.02)
+    x, y = centre(3)
+    page.mouse.move(x, y)
+    page.mouse.wheel(0, -200)
+    page.wait_for_selector(".zoomed")
+    assert centre(3) == pytest.approx((x, y), abs=2)
+    page.mouse.down()
+    page.mouse.move(x + 30, y + 20)
+    page.mouse.up()
+    assert centre(3) == pytest.approx((x + 30, y + 20), abs=2)
+    page.get_by_label("Zoom in").click(click_count=2)
+    assert page.locator(".scale").inner_text().endswith(" m")
+    assert measured_km() == pytest.approx(5, rel=0.02)
+    page.get_by_label("Show the whole city").click()
+    assert centre(3) == pytest.approx((x, y), abs=2)
+
+
+def test_stations_sort_as_numbers_and_lead_to_the_map(page):
+    table = page.locator("table", has_text="Connection, kW")
+    header = table.get_by_role("button", name="Connection, kW")
+    column = header.evaluate("button => button.parentNode.cellIndex") + 1
+
+    def connections():
+        texts = table.locator(f"td:nth-child({column})").all_inner_texts()
+        return [int(text.replace(",", "")) for text in texts]
+
+    header.click()
+    rising = connections()
+    header.click()
+    assert rising[0] < 1000 < rising[-1]
+    assert rising == sorted(rising) == connections()[::-1]
+    table.get_by_text("=1+1").click()
+    assert page.locator(".zoomed .pin.chosen").get_attribute("data-site") == "3"
+
+
+def test_it_fits_a_phone_and_paper(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
+    assert page.evaluate("document.documentElement.scrollWidth") == 688
+
+
+def test_the_page_repeats_and_tells_nothing_of_the_machine():
+    changes = {"sites.existing": Path("/home/ann/old.csv"), "compute.dask_address": "tcp://ann:1"}
+    plain = dossier(changes=changes, is_synthetic=True)
+    html = render_page(plain)
+
+    assert html == render_page(plain)
+    assert "old.csv" in html
+    assert not re.search(r"\bann\b", html)
+    assert "This city is synthetic" in html
+    assert "chargesite sweep" in html
+
+
+def test_one_point_at_no_cost_is_drawn_without_a_gap():
+    free = {f"costs.{name}": 0 for name in ("station_fixed", "land_price_per_m2", "wait_per_hour")}
+    free |= {f"costs.{name}": 0 for name in ("electricity_per_kwh", "drive_per_hour")}
+    free |= {"costs.carbon_per_tonne": 0, "charger.price": 0}
+    html = render_page(everything(town(cells=[(0, 0)], charges=[0.1]), [1], free))
+
+    assert html.count('class="chart"') == CHARTS
+    assert not re.search(r"\b(NaN|nan|inf|undefined)\b", html.split("<script>")[0])

@@ -1,0 +1,57 @@
+import subprocess
+import sys
+
+import pytest
+
+from chargesite.pipeline.outcome import Note, Outcome
+from chargesite.pipeline.report.dossier import PreviousPlan
+from chargesite.pipeline.report.summary import evaluation_summary, run_summary, sweep_summary
+from tests.pipeline.report.dossiers import NAMES, dossier, everything, including, with_plan
+from tests.pipeline.studies.sweeps.town import town
+
+
+def test_a_run_ends_with_the_answer_and_what_it_rests_on():
+    then = dossier(sites=[1])
+    plan = dossier(
+        notes=(Note("warning", "Mind this."), Note("dropped", "12 strays.")),
+        previous=PreviousPlan("monday", then["plan_summary"], then["stations"], {}, True),
+    )
+    lines = run_summary(with_plan(plan, chargers=57, new_chargers=57, travel_cost=5e5)).splitlines()
+
+    assert lines[0] == "Build 4 stations with 57 chargers."
+    assert any(line.split()[:3] == ["Travel", "CNY", "500,000"] for line in lines)
+    assert "Its cost is proved to be at most 0.05% above the best possible plan." in lines
+    assert "Since the last plan (monday):" in lines
+    assert lines.index("Dropped: 12 strays.") < lines.index("Warning: Mind this.")
+
+
+def test_a_sweep_that_has_no_rows_still_says_why():
+    empty = Outcome(dossier()["plan_summary"].clear(), (Note("dropped", "No plan with 9."),))
+    assert (
+        sweep_summary(including(dossier(), station_count_sweep=empty)) == "Dropped: No plan with 9."
+    )
+
+
+def test_an_evaluation_lists_what_is_lacking():
+    text = evaluation_summary(everything(town()))
+    assert "Overloaded, with the chargers lacking: Site 1 (4)." in text
+    assert "inf" not in text
+
+
+@pytest.mark.parametrize("summary", [run_summary, sweep_summary, evaluation_summary])
+def test_summaries_fit_a_terminal_and_cannot_steer_it(summary):
+    text = summary(
+        everything(
+            town(name=[NAMES[4]] * 7),
+            changes={"costs.currency": "\x1b]0;x\x07\u202e"},
+            notes=(Note("read", "\x9b2J" + "long" * 80),),
+            is_synthetic=True,
+        )
+    )
+    assert text.startswith("This city is synthetic")
+    assert all(line.isprintable() and len(line) <= 100 for line in text.split("\n"))
+
+
+def test_the_summaries_do_without_the_chart_engine():
+    code = "import sys, chargesite.pipeline.report.summary; sys.exit('vl_convert' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
