@@ -7,7 +7,7 @@ from chargesite.pipeline.report.charts import amount, key, layer, only, plot
 from chargesite.pipeline.report.dossier import Dossier
 from chargesite.pipeline.report.exhibits import Chart, Row, Section, Spec
 from chargesite.pipeline.report.story import how_good
-from chargesite.pipeline.report.wording import change, money, money_unit, percent
+from chargesite.pipeline.report.wording import change, counted, money, money_unit, percent
 
 _BOUND = "Proven lower bound"
 _COLOURS = {"IQGA": charts.BLUE, "QGA": charts.AMBER, _BOUND: charts.SLATE}
@@ -31,12 +31,15 @@ def section(dossier: Dossier) -> Section:
 
 def _comparison(dossier: Dossier, steps: pl.DataFrame) -> str:
     other = "QGA" if dossier.settings.solver.algorithm == "iqga" else "IQGA"
-    costs, total = steps.filter(algorithm=other)["best_cost"], dossier.plan["total_cost"]
-    if costs.is_empty():
+    theirs, total = steps.filter(algorithm=other), dossier.plan["total_cost"]
+    if theirs.is_empty():
         return f"{other} found no plan within the limits."
-    if not total or abs(excess := costs[-1] / total - 1) < 1e-7:
+    if not total or abs(excess := theirs["best_cost"][-1] / total - 1) < 1e-7:
         return f"{other} reaches the same cost."
-    return f"{other} ends {percent(abs(excess))} {'higher' if excess > 0 else 'lower'}."
+    after = counted(theirs["iteration"][-1], "iteration")
+    return (
+        f"After {after}, {other} is {percent(abs(excess))} {'dearer' if excess > 0 else 'cheaper'}."
+    )
 
 
 def _curves(dossier: Dossier, steps: pl.DataFrame) -> Spec:

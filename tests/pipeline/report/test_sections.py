@@ -42,7 +42,7 @@ def test_demand_and_load():
 
 
 def test_search():
-    assert search.section(FULL).finding.endswith("QGA ends 20% higher.")
+    assert search.section(FULL).finding.endswith("After 2 iterations, QGA is 20% dearer.")
     stuck = edited("convergence", best_cost=[1.0, 1.0, None, None])
     assert search.section(stuck).finding.endswith("QGA found no plan within the limits.")
 
