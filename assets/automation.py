@@ -1,8 +1,8 @@
 """What runs unattended: a sensor for new files, and the nightly sweeps."""
 
 import json
-import time
 from dataclasses import asdict, dataclass, replace
+from time import time as now
 
 import dagster as dg
 from filelock import Timeout
@@ -47,7 +47,7 @@ def new_data(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReas
     fail_dead_runs(context.instance)
     cursor = _Cursor(**json.loads(context.cursor or "{}"))
     if (state := _watched_state(context.instance)) != cursor.state:
-        cursor = _Cursor(state, since=time.time())
+        cursor = _Cursor(state, since=now())
     answer, cursor = _respond(context.instance, cursor)
     context.update_cursor(json.dumps(asdict(cursor)))
     if isinstance(answer, str):
@@ -59,7 +59,7 @@ def _respond(instance: dg.DagsterInstance, cursor: _Cursor) -> tuple[Launch | st
     # Acting only on a change also lets a plan made with an override in the UI stand.
     if cursor.is_done:
         return "Nothing is new.", cursor
-    if time.time() - cursor.since < _SETTLE_SECONDS:
+    if now() - cursor.since < _SETTLE_SECONDS:
         return "Waiting for the files to stop changing.", cursor
     for record in instance.get_run_records(dg.RunsFilter(tags={"dagster/sensor_name": SENSOR}), 1):
         run = record.dagster_run
@@ -69,7 +69,7 @@ def _respond(instance: dg.DagsterInstance, cursor: _Cursor) -> tuple[Launch | st
             if failed_on_input(run):
                 return "The last run failed on its input. Waiting for that to change.", cursor
             pause = min(_FIRST_RETRY_SECONDS * 2**cursor.retries, _LAST_RETRY_SECONDS)
-            if time.time() - record.update_timestamp.timestamp() < pause:
+            if now() - record.update_timestamp.timestamp() < pause:
                 return "The last run did not finish. It will be tried again.", cursor
             cursor = replace(cursor, retries=cursor.retries + 1)
     try:

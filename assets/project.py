@@ -60,7 +60,7 @@ class ProjectResource(dg.ConfigurableResource[Project]):
     options: str | None = Field(default=None, description="Set by the command line.")
 
     @contextmanager
-    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Project]:  # type: ignore[override]
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Project]:
         assert context.instance and context.run
         mark_process(context.instance, context.run.run_id)
         with ExitStack() as held:

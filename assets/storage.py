@@ -89,7 +89,7 @@ def stored_metadata(table: Table, path: Path, stamp: Stamp, rows: pl.DataFrame) 
     first = rows.head(_PREVIEW_ROWS).to_dicts()
     preview = [dg.TableRecord({name: _cell(value) for name, value in row.items()}) for row in first]
     facts = {name: v for name, v in stamp.facts.items() if isinstance(v, int | float | str)}
-    metadata = declared_metadata(table) | facts
+    metadata: dict[str, Any] = declared_metadata(table) | facts
     if stamp.rows == 1:  # as figures, which the UI plots from one run to the next
         metadata |= {name: v for name, v in first[0].items() if isinstance(v, int | float)}
     if stamp.notes:

@@ -1,5 +1,7 @@
 """Distances on the sphere."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -17,12 +19,20 @@ def haversine_km(
 
 
 def nearest(
-    lon: ArrayLike, lat: ArrayLike, to_lon: ArrayLike, to_lat: ArrayLike
+    lon: ArrayLike,
+    lat: ArrayLike,
+    to_lon: ArrayLike,
+    to_lat: ArrayLike,
+    ranks: Sequence[int] | None = None,
 ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """For each position, the index of the nearest target and the kilometres to it."""
+    """For each position, the index of the nearest target and the kilometres to it.
+
+    With `ranks`, such as (2, 3), there is a column each for the second and third nearest.
+    """
     from scipy.spatial import KDTree
 
-    chord, index = KDTree(_on_unit_sphere(to_lon, to_lat)).query(_on_unit_sphere(lon, lat))
+    targets = KDTree(_on_unit_sphere(to_lon, to_lat))
+    chord, index = targets.query(_on_unit_sphere(lon, lat), k=list(ranks) if ranks else 1)
     return index, 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
 
 

@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -46,3 +48,32 @@ def browser():
         chromium = playwright.chromium.launch(executable_path=program, args=quiet)
         yield chromium
         chromium.close()
+
+
+@pytest.fixture(scope="session")
+def check_plan():
+    """Has an independent program re-cost an output folder."""
+    program = os.environ.get("CHARGESITE_PLAN_CHECKER")
+    if not program:
+        pytest.skip("needs an independent checker of plans: set CHARGESITE_PLAN_CHECKER")
+
+    def check(out):
+        done = subprocess.run([sys.executable, program, out], capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    return check
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CHARGESITE_FAIL_ON_SKIP"):
+        report.outcome, report.longrepr = "failed", f"No test may be skipped: {report.longrepr}"
+    return report

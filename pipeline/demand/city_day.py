@@ -90,5 +90,5 @@ def observed_day(
 def covered_hours(rows: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Which hours (columns) of which dates (rows) hold a quarter of the rows usual for the hour."""
     is_recorded = rows > _SCRAP_SHARE * rows.max()
-    usual = np.ma.median(np.ma.masked_array(rows, ~is_recorded), axis=0).filled(np.inf)
-    return np.asarray(is_recorded & (rows >= _COVERED_SHARE * usual))
+    usual = [np.median(hour[hour > 0]) if hour.any() else 0 for hour in (rows * is_recorded).T]
+    return np.asarray(is_recorded & (rows >= _COVERED_SHARE * np.array(usual)))

@@ -42,7 +42,7 @@ def read_layer(path: Path, wanted: Wanted, datum: str | None) -> Layer:
                 for index, (name, kind) in enumerate(pyogrio.list_layers(source))
                 if kind is not None
             }
-        found = {name: _layer(path, *read, wanted, datum) for name, read in layers.items()}
+        found = {name: _layer(path, read, wanted, datum) for name, read in layers.items()}
     except (OSError, RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(
             f"{path} cannot be read as a GIS file: {str(error).partition(';')[0]}\n"
@@ -103,9 +103,8 @@ def zipped_layers(path: Path) -> list[str]:
     return [m.as_posix() for m in members if m.suffix.lower() in GIS_SUFFIXES and m.name[0] != "."]
 
 
-def _layer(
-    path: Path, about: dict[str, Any], features: Any, wanted: Wanted, datum: str | None
-) -> Layer:
+def _layer(path: Path, read: tuple[Any, Any], wanted: Wanted, datum: str | None) -> Layer:
+    about, features = read
     geometry = about["geometry_name"] or "wkb_geometry"
     shapes = shapely.from_wkb(features[geometry].to_pylist(), on_invalid="fix")
     keep = np.isin(shapely.get_dimensions(shapes), _DIMENSIONS[wanted]) & ~shapely.is_empty(shapes)

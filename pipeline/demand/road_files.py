@@ -54,7 +54,7 @@ def _from_graphml(path: Path, datum: str | None) -> Roads:
             if tag == "key":
                 names[element.attrib["id"]] = element.get("attr.name", "")
             elif tag in items:
-                data = {names[d.attrib["key"]]: d.text for d in element.iterfind("{*}data")}
+                data = {names[d.attrib["key"]]: d.text or "" for d in element.iterfind("{*}data")}
                 items[tag].append(data | element.attrib)
                 element.clear()
     [graph], nodes, edges = items["graph"], items["node"], items["edge"]

@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from operator import getitem
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -133,16 +134,16 @@ def _known_key(written: tuple[str, ...]) -> tuple[tuple[str, ...], Any]:
             return (*key, *written[depth:]), Any
         name = re.sub(r"[-\s]+", "_", part.strip().lower())
         if not _is_section(holds) or name not in holds.model_fields:
-            unknown = ".".join(written)
-            raise InputError(f"Unknown setting '{unknown}'. Did you mean '{_nearest(unknown)}'?")
+            raise InputError(_unknown(".".join(written), [*Settings.model_fields, *every_key()]))
         key, holds = (*key, name), holds.model_fields[name].annotation
     return key, holds
 
 
-def _nearest(unknown: str) -> str:
-    known = [*Settings.model_fields, *every_key()]
-    misplaced = [key for key in known if key.split(".")[-1] == unknown.lower().split(".")[-1]]
-    return difflib.get_close_matches(unknown.lower(), misplaced or known, n=1, cutoff=0)[0]
+def _unknown(name: str, known: list[str]) -> str:
+    misplaced = [key for key in known if key.split(".")[-1] == name.lower().split(".")[-1]]
+    written = name.lower().rpartition("].")[2]
+    [nearest] = difflib.get_close_matches(written, misplaced or known, n=1, cutoff=0)
+    return f"Unknown setting '{name}'. Did you mean '{nearest}'?"
 
 
 def _explain(error: ValidationError, tree: dict[str, Any]) -> tuple[tuple[str, ...], str]:
@@ -151,8 +152,9 @@ def _explain(error: ValidationError, tree: dict[str, Any]) -> tuple[tuple[str, .
     place, first = faults[0]
     name = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
     key = tuple(str(part) for part in place[: 3 if "columns" in place[1:2] else 2])
-    if first["type"] == "extra_forbidden":
-        return key, f"Unknown setting '{name}'. Did you mean '{_nearest(name).split('.')[-1]}'?"
+    if first["type"] == "extra_forbidden":  # in a list of tables; other names are checked earlier
+        entry = get_args(_known_key(key)[1])[0]
+        return key, _unknown(name, list(every_key(entry)))
     if first["type"] == "missing":
         return key, f"{name} needs a value for {first['loc'][-1]}."
     reasons = dict.fromkeys(
@@ -170,11 +172,9 @@ def _place(location: tuple[int | str, ...], branch: Any) -> list[int | str]:
     """An error's location without pydantic's names for the members of a union."""
     place = []
     for part in location:
-        if (isinstance(branch, dict) and part in branch) or (
-            isinstance(branch, list) and isinstance(part, int)
-        ):
+        if isinstance(part, int) or (isinstance(branch, Mapping) and part in branch):
             place.append(part)
-            branch = branch[part]
+            branch = getitem(branch, part)
     return place
 
 

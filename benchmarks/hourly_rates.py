@@ -1,0 +1,66 @@
+"""Which estimate of a cell's hourly shares best predicts San Francisco's last 7 days?"""
+
+from collections import defaultdict
+
+import numpy as np
+from sklearn.metrics import mean_poisson_deviance
+
+from benchmarks.held_out import TEST_DAYS, TRAINING_DAYS, days_of, san_francisco, windows
+from benchmarks.markdown import print_table
+from chargesite.pipeline.demand.city_day import HOURS, observed_day
+from chargesite.pipeline.demand.points import at_points, demand_points
+from chargesite.pipeline.demand.smoothing import hourly_shares
+from chargesite.pipeline.outcome import Outcome
+from chargesite.pipeline.settings import Area, Demand
+
+# Raw counts predict zero for some hours, and one drop-off there would make the deviance infinite.
+_LEAST_SHARE = 0.001
+
+
+def deviances(training: Outcome, test: Outcome, area: Area) -> dict[str, float]:
+    """Each method is given a cell's true total, so that only the shape of the day is judged."""
+    points = demand_points(training.table, area)
+    ids = points.table["point_id"]
+    located = at_points(training.table, points, area)
+    day = observed_day(located, ids, training.facts["rows_by_hour"], Demand().hourly_profile)
+
+    later = at_points(test.table, points, area).join(points.table, "point_id", how="semi")
+    truth = np.zeros((len(ids), HOURS))
+    np.add.at(truth, (np.searchsorted(ids, later["point_id"]), later["time"].dt.hour()), 1)
+    totals = truth.sum(axis=1, keepdims=True)
+    is_judged = totals[:, 0] > 0
+
+    own = day.counts / np.maximum(day.dates, 1)
+    estimates = {
+        "Raw counts": np.maximum(
+            own / np.maximum(own.sum(axis=1, keepdims=True), 1e-9), _LEAST_SHARE
+        ),
+        "One city profile": np.tile(day.rate, (len(ids), 1)),
+        "Shrunk to the `city`": hourly_shares(day, points.table, "city"),
+        "Shrunk to like `rhythm`": hourly_shares(day, points.table, "rhythm"),
+    }
+    return {
+        name: mean_poisson_deviance(
+            truth[is_judged].ravel(),
+            (totals * shares / shares.sum(axis=1, keepdims=True))[is_judged].ravel(),
+        )
+        for name, shares in estimates.items()
+    }
+
+
+def main() -> None:
+    drop_offs = san_francisco()
+    test, rows = days_of(drop_offs, TRAINING_DAYS, TEST_DAYS), []
+    for cell_km in (0.5, 2):
+        for days in (1, 3, 14):
+            scores = defaultdict(list)
+            for first in windows(days):
+                training = days_of(drop_offs, first, days)
+                for name, score in deviances(training, test, Area(cell_km=cell_km)).items():
+                    scores[name].append(score)
+            rows.append([f"{cell_km} km", days, *(f"{np.mean(s):.3f}" for s in scores.values())])
+    print_table(["Cells", "Days of training", *scores], rows)
+
+
+if __name__ == "__main__":
+    main()

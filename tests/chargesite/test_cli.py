@@ -1,0 +1,70 @@
+import subprocess
+import sys
+
+import pytest
+
+from chargesite.cli import main
+from tests.town import rewritten, write_counts, write_day, write_times
+
+
+@pytest.fixture
+def cli(here, monkeypatch, capsys):
+    def call(line):
+        monkeypatch.setattr(sys, "argv", ["chargesite", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_help_imports_nothing_slow():
+    slow = "{'dagster', 'polars', 'numba', 'numpy', 'pydantic'}"
+    script = f"import sys, chargesite.cli; sys.exit(bool({slow} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_bad_input_exits_2_and_leaves_the_published_plan(cli, here):
+    write_counts(here / "raw_data/counts.csv")
+    code, printed, progress = cli("run")
+    assert (code, "output/report.html" in printed, "Searching" in progress) == (0, True, True)
+    assert "Nothing new" in cli("run")[1]
+
+    (here / "empty").mkdir()
+    vacant = write_day(here / "vacant.csv", 1)
+    vacant.write_text(vacant.read_text().replace(",1\n", ",0\n"))
+    before = write_times(here / "output")
+    for line, cause in {
+        "run --set area.cel_km=1": "area.cell_km",
+        "run --set sweeps.schedule=nightly": "not a cron line",
+        "run --preset pepper": "paper",
+        "run --config nowhere.toml": "nowhere.toml",
+        "run --until station": "--until takes one of",
+        "run nowhere": "nowhere",
+        "run empty": "empty",
+        "run vacant.csv": "drop-off",
+        "run --set sites.count=4": "sites.count",
+        "run --set sites.budget=5": "sites.budget",
+        "run --set sites.existing=output/stations.csv": "Copy it elsewhere",
+        "run --out raw_data/counts.csv": "--out",
+        "evaluate nowhere.csv": "nowhere.csv",
+        "demo --out output": "must not mix",
+    }.items():
+        code, printed, message = cli(line)
+        assert (code, printed, cause in message) == (2, "", True), f"{line}: {message}"
+    touched = rewritten(here / "output", before)
+    assert not [name for name in touched if name.startswith(("plan", "report", "station", "set"))]
+
+
+def test_until_stops_early_and_publishes_nothing(cli, here):
+    write_counts(here / "raw_data/counts.csv")
+    assert cli("run --until candidate_sites")[0] == 0
+    made = {path.stem for path in (here / "output").glob("*.*") if path.is_file()}
+    assert made == {"raw_files", "demand_points", "candidate_sites"}
+
+
+def test_inspect_writes_nothing(cli, here):
+    write_day(here / "a.csv", 1)
+    code, printed, _ = cli("inspect a.csv")
+    assert (code, "occupied" in printed) == (0, True)
+    assert [path.name for path in here.iterdir()] == ["a.csv"]

@@ -1,0 +1,59 @@
+import polars as pl
+import pytest
+
+import chargesite
+
+
+def drop_offs(out):
+    return pl.scan_parquet(out / "drop_offs/*.parquet").select(pl.sum("weight")).collect().item()
+
+
+@pytest.fixture
+def shenzhen(real_data, here, check_plan):
+    def plan(changes):
+        area = {"area.boundary": real_data / "shenzhen/districts.geojson", "area.cell_km": 2}
+        result = chargesite.run(real_data / "shenzhen/drop_off_counts.csv", settings=area | changes)
+        check_plan(here / "output")
+        return result
+
+    return plan
+
+
+def test_san_francisco_needs_no_settings(san_francisco, here, check_plan):
+    result = chargesite.run(san_francisco)
+    assert 0.88 <= drop_offs(here / "output") / 463_863 <= 0.98
+    assert result.tables["replay"]["charges"].sum() == pytest.approx(43_000, rel=0.08)
+    check_plan(here / "output")
+    check_plan(next((here / "output/plans").iterdir()))
+
+
+def test_the_shenzhen_week_with_cleaning_off(real_data, here, check_plan):
+    week = sorted((real_data / "shenzhen/pings").glob("2016_07_*"))
+    chargesite.run(week, settings={"cleaning.enabled": False})
+    assert drop_offs(here / "output") in (1657, 1658)
+    check_plan(here / "output")
+
+
+def test_shenzhen_free_and_under_each_limit(shenzhen):
+    free = shenzhen({})
+    plan = free.summary.row(0, named=True)
+    assert free.tables["demand_points"]["drop_offs"].sum() == 453_941
+    assert plan["total_cost"] == pytest.approx(98.2e6, rel=0.02)
+    assert plan["chargers"] == pytest.approx(1870, rel=0.03)
+    assert plan["gap_pct"] <= 0.1
+    for limit in (
+        {"sites.count": 60},
+        {"sites.budget": 0.85 * plan["investment"]},
+        {"sites.max_chargers": 70},
+        {"sites.coverage_km": 2},
+    ):
+        assert shenzhen(limit).summary["total_cost"].item() > plan["total_cost"], limit
+
+
+def test_the_2017_network_evaluated_and_grown(shenzhen, real_data):
+    network = real_data / "shenzhen/stations/taxi_stations_2017.csv"
+    shenzhen({})
+    evaluation = chargesite.evaluate(network).tables["evaluation"]
+    assert 15 <= (evaluation["chargers_lacking"] > 0).sum() <= 27
+    grown = shenzhen({"sites.existing": network, "demand.fleet_scale": 2}).stations
+    assert grown["existing_chargers"].sum() == 2700

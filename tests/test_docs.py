@@ -1,0 +1,59 @@
+import re
+import shlex
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from chargesite.cli import main
+from chargesite.pipeline.settings import Settings
+from chargesite.pipeline.settings.layers import assignments
+from chargesite.pipeline.synthetic import write_city
+from docs.reference import pages
+from tests.town import SMALL_SWEEPS_TOML
+
+CHECKOUT = Path(__file__).parents[1]
+PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
+
+
+def blocks(language):
+    texts = (page.read_text(encoding="utf-8") for page in PAGES)
+    return [block for text in texts for block in re.findall(f"```{language}\n(.*?)```", text, re.S)]
+
+
+def test_the_references_match_the_code():
+    for page, text in pages().items():
+        assert page.read_text(encoding="utf-8") == text, "run: python -m docs.reference"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_settings_shown_exist():
+    shown = [a for block in blocks("toml") for a in assignments(tomllib.loads(block), Path())]
+    assert len(shown) > 5
+    for key, _ in shown:
+        Settings().value(".".join(key[:2]))
+
+
+def test_the_commands_and_the_python_shown_work(here, monkeypatch):
+    write_city(here / "raw_data", taxis=20, days=2)
+    (here / "chargesite.toml").write_text(SMALL_SWEEPS_TOML)
+    lines = [line for block in blocks("sh") for line in block.replace("\\\n", " ").splitlines()]
+    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("chargesite")]
+    assert len(commands) > 5
+    for command in commands:
+        monkeypatch.setattr(sys, "argv", command)
+        with pytest.raises(SystemExit) as stop:
+            main()
+        assert stop.value.code == 0, command
+    for block in blocks("python"):
+        exec(block, {})
