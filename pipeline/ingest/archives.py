@@ -38,6 +38,10 @@ class Member:
     file: IO[bytes]
     is_cut_short: bool = False
 
+    @property
+    def is_the_raw_file(self) -> bool:
+        return isinstance(self.file, _Meter)
+
 
 class _Meter(io.BufferedReader):
     """The raw file, which notices when far more has come out of it than has been read."""

@@ -1,9 +1,11 @@
 """Which files are not data: hidden ones, notes, documents and downloads in progress."""
 
 import re
+from collections.abc import Sequence
 from pathlib import PurePath
 
 from chargesite.pipeline.ingest.names import sense_of
+from chargesite.pipeline.ingest.sheet import Row, is_value
 from chargesite.pipeline.text import likely_encoding, marked_encoding
 
 NOTE_BYTES = 4096  # how much of a file tells a note from a table
@@ -68,6 +70,10 @@ def reads_as_a_note(head: bytes) -> bool:
         if rows > len(lines) / 4:
             return False
     return not (rows and any(map(_names_a_position, lines)))
+
+
+def has_rows_of_values(rows: Sequence[Row]) -> bool:
+    return any(sum(map(bool, map(is_value, row))) >= 2 for row in rows)
 
 
 def _names_a_position(line: str) -> bool:

@@ -1,15 +1,43 @@
 """Settings for reading raw files and cleaning their pings."""
 
+import codecs
 import datetime
+import re
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+from zoneinfo import available_timezones
 
-from chargesite.pipeline.settings.section import ColumnRef, Datum, NonNegative, Positive, Section
+from pydantic import BeforeValidator, Field, field_validator
+
+from chargesite.pipeline.settings.section import (
+    ANY_SPELLING,
+    ColumnRef,
+    Datum,
+    NonNegative,
+    Positive,
+    Section,
+)
+
+NO_COLUMN = "none"
+_DIRECTIVE = re.compile(r"%(\.?[369]?f|[:#]?z|-?[YymdeHIkMSj]|[bBaApFTRDZ%])")
+
+FlagValue = bool | int | float | str
+
+
+def _none_in_any_case(value: Any) -> Any:
+    is_none = value is False or (isinstance(value, str) and value.lower() == NO_COLUMN)
+    return NO_COLUMN if is_none else value
+
+
+OptionalColumn = Annotated[ColumnRef, BeforeValidator(_none_in_any_case)]
+UpToAnHour = Annotated[NonNegative, Field(le=3600)]
 
 
 class InputColumns(Section):
     """Which column holds what: a name, or a position from 1. Detected unless set."""
 
-    vehicle_id: ColumnRef | None = None
-    """The vehicle."""
+    vehicle_id: OptionalColumn | None = None
+    """The vehicle; `"none"` if only the file's name gives it."""
     date: ColumnRef | None = None
     """The date, where it is apart from the time."""
     time: ColumnRef | None = None
@@ -18,22 +46,24 @@ class InputColumns(Section):
     """Longitude; for a trip, of its end."""
     lat: ColumnRef | None = None
     """Latitude; for a trip, of its end."""
-    occupied: ColumnRef | None = None
-    """The flag that tells whether a passenger is aboard."""
+    occupied: OptionalColumn | None = None
+    """The flag that tells whether a passenger is aboard; `"none"` takes demand from stops."""
     polyline: ColumnRef | None = None
     """A trip's path, as a list of positions."""
-    drop_offs: ColumnRef | None = None
-    """A count of drop-offs at that position."""
+    drop_offs: OptionalColumn | None = None
+    """A count of drop-offs at that position; `"none"` if no column is one."""
 
 
 class Reading(Section):
     """How one file is read."""
 
     columns: InputColumns = InputColumns()
-    occupied_value: bool | int | float | str | None = None
-    """The value of the flag that means a passenger is aboard."""
+    occupied_value: FlagValue | Annotated[tuple[FlagValue, ...], Field(min_length=1)] | None = None
+    """The flag's value, or a list of those, that means a passenger is aboard."""
+    axes: Annotated[Literal["lonlat", "latlon"], ANY_SPELLING] | None = None
+    """`lon,lat` or `lat,lon`: the order in points, in polylines and in columns with no name."""
     time_format: str | None = None
-    """A `strftime` pattern such as `%d/%m/%Y %H:%M:%S`."""
+    """A `strftime` pattern such as `%d/%m/%Y %H:%M:%S`, or `%s` for epoch times."""
     timezone: str | None = None
     """The city's zone, such as `Asia/Shanghai`. Found from the positions unless set."""
     date: datetime.date | None = None
@@ -45,12 +75,62 @@ class Reading(Section):
     encoding: str | None = None
     """The text encoding, such as `gbk`. Detected unless set."""
 
+    @field_validator("timezone")
+    @classmethod
+    def _a_known_zone(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        zones = {zone.lower(): zone for zone in available_timezones() - {"localtime", "Factory"}}
+        wanted = name.strip().lower().replace(" ", "_")
+        if wanted not in zones:
+            in_city = [zone for zone in sorted(zones) if zone.endswith(f"/{wanted}")]
+            near = in_city or get_close_matches(wanted, zones, 1, 0.8) or ["asia/shanghai"]
+            raise ValueError(f"should be the name of a time zone, such as {zones[near[0]]}")
+        return zones[wanted]
+
+    @field_validator("encoding")
+    @classmethod
+    def _a_known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            b"test".decode(name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError("should be a text encoding, such as utf-8, gbk or cp1252") from None
+        return codecs.lookup(name).name
+
+    @field_validator("time_format")
+    @classmethod
+    def _a_pattern(cls, pattern: str | None) -> str | None:
+        if pattern in (None, "%s"):
+            return pattern
+        rest, directives = _DIRECTIVE.subn("", pattern or "")
+        has_hour, has_minute = (bool(re.search(f"%-?[{x}]", pattern or "")) for x in ("HIk", "M"))
+        if "%" in rest or not directives or (has_minute and not has_hour):
+            raise ValueError("should be a strftime pattern, such as %d/%m/%Y %H:%M:%S")
+        if ("%I" in (pattern or "")) != ("%p" in (pattern or "")):
+            raise ValueError("should have both %I and %p for a 12-hour clock, or else %H")
+        return pattern
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _a_day(cls, day: Any) -> Any:
+        if not isinstance(day, str | int):
+            return day
+        found = re.fullmatch(r"((?:199|20[0-5])\d)([-/.]?)(\d\d?)\2(\d\d?)", str(day).strip())
+        if found is None:
+            raise ValueError("should be a date such as 2024-03-31")
+        return datetime.date(int(found[1]), int(found[3]), int(found[4]))
+
 
 class FileOverride(Reading):
-    """Takes any key of `input`, for the files that match."""
+    """Takes any key of `input`, for the files that match.
+
+    Here `timezone` is the zone that the files' clock times are in, which need not be the city's.
+    """
 
     pattern: str
-    """A pattern for file names, such as `2016_*.csv`."""
+    """A pattern for file names, such as `2016_*.csv`, or for the end of a path: `old/*`."""
 
 
 class Input(Reading):
@@ -65,11 +145,13 @@ class Cleaning(Section):
 
     enabled: bool = True
     """With `false`, every change from occupied to vacant is a drop-off."""
-    min_occupied_seconds: NonNegative = 60
+    min_occupied_seconds: UpToAnHour = 60
     """A shorter fare is a flicker of the flag."""
-    min_vacant_seconds: NonNegative = 10
+    min_vacant_seconds: UpToAnHour = 10
     """A shorter vacant spell is a flicker of the flag."""
     max_gap_seconds: Positive = 600
     """After a longer silence, the place of a drop-off is unknown."""
     max_speed_kmh: Positive = 150
     """A ping that needs a higher speed is a jump."""
+    min_stop_seconds: Annotated[Positive, Field(le=3600)] = 180
+    """For pings with no flag: standing this long within 100 m is a stop."""

@@ -1,0 +1,143 @@
+"""Reading only the files that have not been read before."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from chargesite.pipeline import store
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.ingest import parts
+from chargesite.pipeline.ingest.files import changed_since_listed
+from chargesite.pipeline.ingest.origin import matching, origin_of
+from chargesite.pipeline.ingest.reader import Job, read_files, settings_key
+from chargesite.pipeline.ingest.records import READER_VERSION, FileRead, load_reads, save_reads
+from chargesite.pipeline.progress import track
+from chargesite.pipeline.settings.reading import Input
+
+_TASK_BYTES = 16 << 20  # small files share a task, since each task has a cost on a cluster
+_TASK_FILES = 50
+
+
+class DataFile(NamedTuple):
+    """`key` digests the content and the settings that hold for it, but not the name."""
+
+    path: Path
+    size_bytes: int
+    digest: str
+    key: str
+
+
+def data_files(raw_files: pl.DataFrame, settings: Input) -> list[DataFile]:
+    overrides = [each.model_dump(exclude_unset=True) for each in settings.files]
+    shared = store.digest(READER_VERSION, settings_key(settings), overrides)
+    rows = raw_files.filter(pl.col("skipped").is_null()).sort("path")
+    files = []
+    for name, size_bytes, digest in rows.select("path", "size_bytes", "digest").iter_rows():
+        path = Path(name)
+        patterns = [each.pattern for each in matching(settings, path)]
+        files.append(DataFile(path, size_bytes, digest, store.digest(digest, shared, patterns)))
+    return files
+
+
+def read_all(
+    files: Sequence[DataFile], settings: Input, out: Path, pool: Executor
+) -> tuple[dict[Path, FileRead], str]:
+    """Each file's record, and the city's zone: the one in which most rows lie."""
+    cache = _Cache(out)
+    try:
+        likely_zone = settings.timezone or _zone_of(filter(None, map(cache.find, files)))
+        cache.fill(files, settings, likely_zone, pool)
+        zone = settings.timezone or _zone_of(filter(None, map(cache.find, files))) or "UTC"
+        cache.forget_other_zones(zone)
+        cache.fill(files, settings, zone, pool)
+    finally:
+        if cache.has_news:
+            save_reads(out, (read for reads in cache.reads.values() for read in reads))
+    return {file.path: read for file in files if (read := cache.find(file))}, zone
+
+
+def _zone_of(reads: Iterable[FileRead]) -> str | None:
+    votes: Counter[str] = Counter()
+    for table in {table.key: table for read in reads for table in read.tables}.values():
+        votes.update(table.zone_votes)
+    return min(votes, key=lambda zone: (-votes[zone], zone), default=None)
+
+
+class _Cache:
+    def __init__(self, out: Path) -> None:
+        self.out, self.has_news = out.absolute(), False
+        stored = {part for f in parts.all_folders(out) for part in parts.sizes_in(f).items()}
+        self.reads: dict[str, list[FileRead]] = defaultdict(list)
+        for read in load_reads(out):
+            if all((part.name, part.size_bytes) in stored for part in read.parts):
+                self.reads[read.key].append(read)
+
+    def find(self, file: DataFile) -> FileRead | None:
+        for read in self.reads.get(file.key, ()):
+            names = origin_of(file.path)._asdict() if read.names_used else {}
+            if read.names_used.items() <= names.items():
+                return read
+        return None
+
+    def forget_other_zones(self, zone: str) -> None:
+        for reads in self.reads.values():
+            reads[:] = [r for r in reads if all(t.zone in (zone, None) for t in r.tables)]
+
+    def fill(
+        self, files: Sequence[DataFile], settings: Input, zone: str | None, pool: Executor
+    ) -> None:
+        """One of each set of identical files goes first, and usually answers for the rest."""
+        missing = [file for file in files if not self.find(file)]
+        self._read(
+            [*{file.key: file for file in missing[::-1]}.values()][::-1], settings, zone, pool
+        )
+        self._read([file for file in missing if not self.find(file)], settings, zone, pool)
+
+    def _read(
+        self, files: list[DataFile], settings: Input, zone: str | None, pool: Executor
+    ) -> None:
+        if not files:
+            return
+        staging = parts.staging_folder(self.out)
+        staging.mkdir(parents=True, exist_ok=True)
+        tasks = [
+            [Job(file.path, file.digest, file.key, settings, zone, staging) for file in batch]
+            for batch in _batches(files)
+        ]
+        futures = [pool.submit(read_files, jobs) for jobs in tasks]
+        done: dict[Path, FileRead] = {}
+        try:
+            for jobs, future in track(zip(tasks, futures, strict=True), "Reading", len(tasks)):
+                done |= {job.path: read for job, read in zip(jobs, future.result(), strict=True)}
+        finally:
+            for future in futures:
+                future.cancel()
+            changed = self._keep(done, files)
+        if changed:
+            raise InputError(f"{changed[0]} changed while it was read. Run again once it is whole.")
+
+    def _keep(self, done: dict[Path, FileRead], files: list[DataFile]) -> list[Path]:
+        """Remember what was read, unless the file has since changed; return those that have."""
+        digests = {file.path: file.digest for file in files if file.path in done}
+        changed = changed_since_listed(digests, self.out)
+        for path in done.keys() - changed:
+            self.reads[done[path].key].append(done[path])
+            self.has_news = True
+        return changed
+
+
+def _batches(files: Sequence[DataFile]) -> Iterator[list[DataFile]]:
+    batch, size_bytes = [], 0
+    for file in files:
+        batch.append(file)
+        size_bytes += file.size_bytes
+        # A small compressed file is a large task, so a short list is not batched at all.
+        if size_bytes >= _TASK_BYTES or len(batch) >= min(_TASK_FILES, len(files) / 16):
+            yield batch
+            batch, size_bytes = [], 0
+    if batch:
+        yield batch

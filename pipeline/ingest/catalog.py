@@ -1,0 +1,155 @@
+"""Stage 1: the raw files, read and described as a whole."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from chargesite.pipeline import store
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.ingest import parts
+from chargesite.pipeline.ingest.cache import data_files, read_all
+from chargesite.pipeline.ingest.origin import origin_of
+from chargesite.pipeline.ingest.records import (
+    UNDATED,
+    Kind,
+    Part,
+    TableRead,
+    read_json,
+    save_reads,
+    state_folder,
+)
+from chargesite.pipeline.ingest.summary import KIND_NAMES, notes_on
+from chargesite.pipeline.settings import Settings
+
+# A day is stray if it has few rows, both in all and beside the usual day, and is far from the rest.
+STRAY_DAY_ROWS = 100
+STRAY_DAY_SHARE = 0.01
+STRAY_DAY_DISTANCE = 7
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """`days` are the partitions of the drop-offs; `parts` are the stored rows behind them."""
+
+    kind: Kind
+    timezone: str
+    days: tuple[str, ...]
+    has_dates: bool
+    count_days: float
+    is_synthetic: bool
+    rows_read: int
+    rows_dropped: int
+    stamp: store.Stamp
+    parts: tuple[Part, ...]
+
+
+def catalog_recipe(raw_files: pl.DataFrame, settings: Settings) -> str:
+    """Names count only by the vehicle and date that they give, and are not stored."""
+    files = data_files(raw_files, settings.input)
+    return store.digest(sorted(f"{file.key} {origin_of(file.path)}" for file in files))
+
+
+def load_catalog(out: Path) -> Catalog | None:
+    fields = read_json(_catalog_path(out))
+    try:
+        fields["days"] = tuple(fields["days"])
+        fields["stamp"] = store.Stamp.from_json(fields["stamp"])
+        fields["parts"] = tuple(Part(*part) for part in fields["parts"])
+        catalog = Catalog(**fields)
+    except (TypeError, KeyError, ValueError):
+        return None
+    is_whole = parts.is_published(out, catalog.kind, catalog.timezone, catalog.parts)
+    return catalog if is_whole else None
+
+
+def ingest(raw_files: pl.DataFrame, settings: Settings, out: Path, pool: Executor) -> Catalog:
+    """Read what is new, and make `gps_pings/` hold exactly these files' pings."""
+    reads, zone = read_all(data_files(raw_files, settings.input), settings.input, out, pool)
+    found = [(path, table) for path, read in reads.items() for table in read.tables if table.rows]
+    _refuse_mixtures(found)
+    tables = sorted({table.key: table for _, table in found}.values(), key=lambda table: table.key)
+    all_parts = tuple(part for table in tables for part in table.parts)
+    if not all_parts:
+        raise _no_rows(list(reads), tables)
+    rows_by_day: Counter[str] = Counter()
+    for part in all_parts:
+        rows_by_day.update(part.days)
+    days = _without_strays(rows_by_day)
+    stray_rows = rows_by_day.total() - sum(rows_by_day[day] for day in days)
+    skipped = sum(read.skipped_members for read in reads.values())
+    notes = notes_on(tables, days, zone, settings, len(found) - len(tables), skipped, stray_rows)
+    version = store.digest([part.name for part in all_parts])
+    catalog = Catalog(
+        kind=tables[0].kind,
+        timezone=zone,
+        days=days,
+        has_dates=tables[0].kind != "counts" and not tables[0].is_undated,
+        count_days=tables[0].count_days,
+        is_synthetic=tables[0].has_synthetic,
+        rows_read=sum(table.rows for table in tables),
+        rows_dropped=stray_rows + sum(sum(table.dropped.values()) for table in tables),
+        stamp=store.Stamp(
+            catalog_recipe(raw_files, settings), version, rows_by_day.total(), notes, {}
+        ),
+        parts=all_parts,
+    )
+    parts.publish(out, catalog.kind, zone, all_parts)
+    save_reads(out, {id(read): read for read in reads.values()}.values())
+    stored = vars(catalog) | {"stamp": catalog.stamp.to_json()}
+    store.write_text(_catalog_path(out), json.dumps(stored))
+    return catalog
+
+
+def _catalog_path(out: Path) -> Path:
+    return state_folder(out) / "catalog.json"
+
+
+def _refuse_mixtures(found: Sequence[tuple[Path, TableRead]]) -> None:
+    def differ(trait: Callable[[TableRead], str], cure: str) -> None:
+        examples = {trait(table): path for path, table in reversed(found)}
+        if len(examples) > 1:
+            listed = ", but ".join(f"{examples[each]} holds {each}" for each in sorted(examples))
+            raise InputError(f"{listed}. {cure}")
+
+    apart = "These cannot be mixed in one run; keep them in separate folders."
+    for path, table in found:
+        if table.has_synthetic and table.has_real:
+            raise InputError(f"{path} holds both synthetic and other vehicles. {apart}")
+    differ(lambda table: "synthetic data" if table.has_synthetic else "other data", apart)
+    differ(lambda table: KIND_NAMES[table.kind], apart)
+    differ(
+        lambda table: "times of day with no date" if table.is_undated else "dates",
+        "Put the date in the file's name, or set input.date.",
+    )
+    differ(
+        lambda table: f"counts of {table.count_days:g} days" if table.kind == "counts" else "",
+        "Rows of counts add up, so input.days must be the same for all: the days they cover together.",
+    )
+
+
+def _no_rows(paths: Sequence[Path], tables: Sequence[TableRead]) -> InputError:
+    where = str(paths[0]) + (f" or the {len(paths) - 1:,} other files" if len(paths) > 1 else "")
+    reasons = sorted({reason for table in tables for reason in table.dropped})
+    why = f": each has {' or '.join(reasons)}" if reasons else ""
+    return InputError(f"There are no usable rows in {where}{why}. Give files that hold data.")
+
+
+def _without_strays(rows_by_day: Mapping[str, int]) -> tuple[str, ...]:
+    days = sorted(rows_by_day)
+    if days == [UNDATED]:
+        return (UNDATED,)
+    rows = np.array([rows_by_day[day] for day in days])
+    by_size = np.sort(rows)
+    usual = by_size[np.searchsorted(by_size.cumsum(), rows.sum() / 2)]  # the middle row's day
+    numbers = np.array([date.fromisoformat(day).toordinal() for day in days])
+    solid = numbers[rows >= min(STRAY_DAY_ROWS, STRAY_DAY_SHARE * usual)]
+    nearest = np.searchsorted(solid, numbers - STRAY_DAY_DISTANCE).clip(max=len(solid) - 1)
+    is_near = np.abs(solid[nearest] - numbers) <= STRAY_DAY_DISTANCE
+    return tuple(day for day, near in zip(days, is_near, strict=True) if near)

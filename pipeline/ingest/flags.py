@@ -1,0 +1,151 @@
+"""Which column says that a passenger is aboard, and what its values mean."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from chargesite.pipeline.ingest.names import normalise
+from chargesite.pipeline.ingest.sample import (
+    Column,
+    DoubtError,
+    Sample,
+    as_code,
+    as_number,
+    only_one,
+)
+from chargesite.pipeline.ingest.sheet import MISSING, cell_name
+from chargesite.pipeline.settings.reading import Reading
+
+_SPELLINGS = {
+    "1": "true t yes y on 是 wahr vrai",
+    "0": "false f no n off 否 falsch faux",
+    "occupied": "hired busy loaded full engaged ontrip intrip withpassenger pob 载客 重车 重 有客 载人",
+    "vacant": "empty free available idle forhire unoccupied cruising 空车 空 空载 空驶 无客 未载客",
+}
+_CODE_OF = {word: code for code, words in _SPELLINGS.items() for word in words.split()}
+_IS_OCCUPIED = {"1": True, "0": False, "occupied": True, "vacant": False}
+_MAX_STATES = 5
+
+
+@dataclass(frozen=True)
+class Flag:
+    """With `occupied` codes from the settings, every other value means vacant."""
+
+    column: int
+    title: str
+    occupied: frozenset[str] | None
+    is_in_words: bool
+
+    def parse(self, chunk: pl.DataFrame, is_sound: pl.Series) -> pl.Series:
+        """True, false, or null if unreadable. A third value in an otherwise sound row is asked about."""
+        cells = chunk[cell_name(self.column)]
+        meanings = {value: self._meaning(str(value)) for value in cells.unique().drop_nulls()}
+        unknown = [value for value, meaning in meanings.items() if meaning is None]
+        for value in (
+            cells.filter(is_sound & cells.is_in(unknown)).unique().sort() if unknown else ()
+        ):
+            if self._is_a_state(str(value)):
+                raise _third_value(self.title, str(value))
+        occupied = cells.is_in([value for value, meaning in meanings.items() if meaning])
+        return occupied.set(cells.is_in(unknown).fill_null(False), None) if unknown else occupied
+
+    def _meaning(self, value: str) -> bool | None:
+        code = code_of(value)
+        if self.occupied is not None and (code in self.occupied or code not in MISSING):
+            return code in self.occupied
+        return _IS_OCCUPIED.get(code)
+
+    def _is_a_state(self, value: str) -> bool:
+        """As against a missing or garbled cell."""
+        code = code_of(value)
+        return code not in MISSING and (self.is_in_words or code.lstrip("-").isdecimal())
+
+
+def code_of(value: str) -> str:
+    value = value.strip().lower()
+    number = as_number(value)
+    if number is not None:
+        return str(int(number)) if number.is_integer() else as_code(value)
+    word = value if value in MISSING else normalise(value) or value
+    return _CODE_OF.get(word, word)
+
+
+def named_flag(sample: Sample) -> Column | None:
+    """A name that says which way round the flag is wins over one that does not."""
+    named = [*sample.named("occupied"), *sample.named("vacant")]
+    vague = [c for c in sample.named("status") if normalise(c.name) != "fare" or is_binary(c)]
+    for columns in (sample.named("occupied"), named, vague):
+        if binary := [column for column in columns if is_binary(column)]:
+            return only_one(binary, "occupied", "the occupancy flag")
+    return only_one(named or vague, "occupied", "the occupancy flag")
+
+
+def flag_by_content(sample: Sample, taken: set[int]) -> Column | None:
+    """With no header, the one column of two states. Under an unknown name, a question."""
+    columns = sample.unexplained(taken)
+    binary = [column for column in columns if is_binary(column)]
+    changing = [column for column in binary if len(_codes(column)) > 1]
+    if not sample.has_header and changing:
+        return only_one(changing, "occupied", "the occupancy flag")
+    states = [column for column in columns if _has_few_states(column)]
+    if binary or states:
+        sample.look_further()
+    in_words = [column for column in binary if _codes(column) <= {"occupied", "vacant"}]
+    if in_words or (binary and not states and not sample.has_header):
+        return only_one(in_words or binary, "occupied", "the occupancy flag")
+    if states:
+        column = states[0]
+        raise DoubtError(
+            f"{column.title} ({column.examples()}) may be the occupancy flag. If so, set "
+            f"input.columns.occupied = {column.position + 1} and input.occupied_value to what "
+            'means a passenger is aboard; if there is no flag, set input.columns.occupied = "none".'
+        )
+    return None
+
+
+def flag_in(column: Column, reading: Reading) -> Flag:
+    is_in_words = not column.mostly(lambda value: as_number(value) is not None) and not (
+        _codes(column) & {"0", "1"} and any(value[0].isdigit() for value in column.distinct)
+    )
+    if (given := reading.occupied_value) is not None:
+        values = given if isinstance(given, tuple) else (given,)
+        codes = frozenset(code_of(str(value)) for value in values)
+        return Flag(column.position, column.title, codes, is_in_words)
+    if column.sense and column.sense.meaning == "vacant" and _codes(column) & {"0", "1"}:
+        raise DoubtError(
+            f"the name of {column.title} suggests that 1 means empty. Set input.occupied_value to "
+            "the value that means a passenger is aboard: 0 if so, and otherwise 1."
+        )
+    if column.distinct and not _codes(column) & _IS_OCCUPIED.keys():
+        raise DoubtError(
+            f"the occupancy flag {column.title} holds {column.examples()}. Set "
+            "input.occupied_value to the value that means a passenger is aboard, or "
+            'input.columns.occupied to another column or to "none".'
+        )
+    return Flag(column.position, column.title, None, is_in_words)
+
+
+def _third_value(title: str, value: str) -> DoubtError:
+    return DoubtError(
+        f"the occupancy flag {title} also has the value {value.strip()[:40]}. Set "
+        "input.occupied_value to the value, or a list of those, that means a passenger is aboard; "
+        "all others then mean vacant."
+    )
+
+
+def _codes(column: Column) -> set[str]:
+    return set(map(code_of, column.distinct[:20]))
+
+
+def is_binary(column: Column) -> bool:
+    """A rare other value does not hide a flag; it is counted or asked about on reading."""
+    if not 0 < len(column.distinct) <= 20:
+        return False
+    others = [value for value in column.distinct if code_of(value) not in _IS_OCCUPIED]
+    return len(others) < 3 and sum(map(column.cells.count, others)) <= len(column.cells) / 20
+
+
+def _has_few_states(column: Column) -> bool:
+    codes = _codes(column)
+    is_coded = all(code in _IS_OCCUPIED or len(code) == 1 for code in codes)
+    return 1 < len(codes) <= _MAX_STATES and (is_coded or bool(codes & {"occupied", "vacant"}))

@@ -1,0 +1,228 @@
+"""`chargesite inspect`: how files would be read and why, from a glance at each."""
+
+import json
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.ingest import zones
+from chargesite.pipeline.ingest.archives import members
+from chargesite.pipeline.ingest.files import is_a_note, list_files
+from chargesite.pipeline.ingest.layout import Layout, labelled, layout_of
+from chargesite.pipeline.ingest.reader import Source, skip_reason, sources_in
+from chargesite.pipeline.ingest.rows import Tally, read_rows
+from chargesite.pipeline.ingest.sheet import Sheet
+from chargesite.pipeline.ingest.summary import KIND_NAMES, counted
+from chargesite.pipeline.settings import Settings
+from chargesite.pipeline.settings.reading import NO_COLUMN
+
+_BUDGET_SECONDS = 1.0  # no further file is opened after this
+_PEEK_BYTES = 4 << 20
+_PEEK_ROWS = 50_000
+_SHOWN = 3
+_SHOWN_SKIPPED = 20
+
+
+@dataclass(frozen=True)
+class Inspection:
+    text: str
+    has_refusals: bool
+
+
+@dataclass
+class _Findings:
+    """Labels of tables, grouped by what would become of them."""
+
+    layouts: dict[object, list[str]] = field(default_factory=lambda: defaultdict(list))
+    accounts: dict[object, list[str]] = field(default_factory=dict)
+    kinds: set[str] = field(default_factory=set)
+    refusals: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    skipped: list[str] = field(default_factory=list)
+    is_partial: bool = False
+
+
+def describe(raw: Sequence[Path], settings: Settings) -> Inspection:
+    files = list_files(raw, out=None)
+    found = _Findings(skipped=[f"{file.path} ({file.skipped})" for file in files if file.skipped])
+    deadline = time.monotonic() + _BUDGET_SECONDS
+    for path in _varied_first([file.path for file in files if not file.skipped]):
+        if time.monotonic() > deadline and (found.layouts or found.refusals):
+            found.is_partial = True
+            break
+        try:
+            _look_at(path, settings, found, deadline)
+        except InputError as error:
+            found.refusals[str(error)].append(str(path))
+    if len(found.kinds) > 1:
+        kinds = " and ".join(sorted(found.kinds))
+        found.refusals[f"{kinds} cannot be mixed in one run. Keep them in separate folders."] = []
+    if not (found.layouts or found.refusals):
+        found.refusals["None of the files holds any rows of data."] = []
+    return Inspection("\n".join(_report(found, len(files))), bool(found.refusals))
+
+
+def _varied_first(paths: Sequence[Path]) -> list[Path]:
+    """In turns from each family of like names, so that a short look meets every layout."""
+    turns: dict[tuple[Path, str], int] = defaultdict(int)
+
+    def turn(path: Path) -> int:
+        family = path.parent, path.name[:2].strip("0123456789") + path.suffix
+        turns[family] += 1
+        return turns[family]
+
+    return sorted(paths, key=turn)
+
+
+def _look_at(path: Path, settings: Settings, found: _Findings, deadline: float) -> None:
+    if is_a_note(path):
+        found.skipped.append(f"{path} (a note)")
+        return
+    for member in members(path, peek_bytes=_PEEK_BYTES):
+        found.is_partial |= member.is_cut_short
+        if reason := skip_reason(member):
+            found.skipped.append(f"{member.label} ({reason})")
+            continue
+        for source in sources_in(member, path, settings.input):
+            label = source.sheet.label
+            try:
+                _look_at_table(replace(source, sheet=_top_of(source.sheet)), settings, found)
+            except InputError as error:
+                found.refusals[labelled(source.sheet, error).removeprefix(f"{label}: ")].append(
+                    label
+                )
+        if member.inner and time.monotonic() > deadline:
+            found.is_partial = True
+            return
+
+
+def _top_of(sheet: Sheet) -> Sheet:
+    def chunks(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        for chunk in sheet.chunks(positions):
+            yield chunk.gather_every(chunk.height // _PEEK_ROWS + 1)
+            return
+
+    return replace(sheet, chunks=chunks)
+
+
+def _look_at_table(source: Source, settings: Settings, found: _Findings) -> None:
+    sheet = source.sheet
+    layout = layout_of(sheet, source.reading)
+    if layout is None:
+        found.skipped.append(f"{sheet.label} (no rows)")
+        return
+    tally = Tally()
+    chunks = list(read_rows(sheet, layout, source.context(layout), tally))
+    group = sheet.form, sheet.header, layout
+    found.layouts[group].append(sheet.label)
+    found.kinds.add(KIND_NAMES[layout.kind])
+    if group not in found.accounts:
+        rows = chunks[0] if chunks else pl.DataFrame()
+        found.accounts[group] = [*_account(source, layout, rows, tally, settings)]
+
+
+def _account(
+    source: Source, layout: Layout, rows: pl.DataFrame, tally: Tally, settings: Settings
+) -> Iterator[str]:
+    sheet, used = source.sheet, source.names_used(layout)
+    yield f"{KIND_NAMES[layout.kind]}; {sheet.form}, with {'a' if sheet.header else 'no'} header"
+    yield ""
+    columns = _columns_by_role(layout)
+    for role, position in columns.items():
+        why = layout.why.get("position" if role in ("lon", "lat", "polyline") else role, "")
+        how = f", as {layout.times.format}" if role == "time" and layout.times else ""
+        yield f"{role:<11}{sheet.title(position)}{how}{f' ({why})' if why else ''}"
+    if used.vehicle:
+        yield f"{'vehicle_id':<11}{used.vehicle} (from the file's name)"
+    if used.date:
+        yield f"{'date':<11}{used.date} (from the file's name, or a placeholder)"
+    if "axes" in layout.why:
+        first = "latitude" if layout.positions.is_lat_first else "longitude"
+        yield f"{'axes':<11}{first} first ({layout.why['axes']})"
+    if rows.height:
+        placed = rows.filter(pl.col("lon") != 0) if (rows["lon"] != 0).any() else rows
+        zone = settings.input.timezone or zones.zone_at(*np.median(placed["lon", "lat"], axis=0))
+        yield f"{'timezone':<11}{zone} ({'set' if settings.input.timezone else 'by the positions'})"
+        yield from layout.assumed
+        yield from (
+            f"Would drop rows with {why}, such as {at}." for why, at in tally.examples.items()
+        )
+        yield ""
+        yield from _preview(rows.head(_SHOWN), layout, zone)
+    yield ""
+    yield "To fix this reading, or to change it, put this in chargesite.toml:"
+    yield ""
+    yield from _toml(source, layout, columns)
+
+
+def _columns_by_role(layout: Layout) -> dict[str, int]:
+    place, times = layout.positions, layout.times
+    axes = place.columns[::-1] if place.is_lat_first else place.columns
+    roles = {
+        "vehicle_id": layout.vehicle,
+        "date": times.date_column if times else None,
+        "time": times.column if times else None,
+        **(
+            {"polyline": axes[0]} if place.form == "polyline" else {"lon": axes[0], "lat": axes[-1]}
+        ),
+        "occupied": layout.flag.column if layout.flag else None,
+        "drop_offs": layout.count,
+    }
+    return {role: position for role, position in roles.items() if position is not None}
+
+
+def _preview(rows: pl.DataFrame, layout: Layout, zone: str) -> list[str]:
+    time = pl.col("time").cast(pl.Datetime("us"))
+    if layout.times and layout.times.format.is_absolute:
+        time = time.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+    shown = rows.with_columns(time.dt.strftime("%F %T"), pl.col("lon", "lat").round(6))
+    columns = [[c.name, *c.cast(pl.String).fill_null("")] for c in shown if c.count()]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def _toml(source: Source, layout: Layout, columns: dict[str, int]) -> Iterator[str]:
+    header, reading = source.sheet.header or (), source.reading
+    values: dict[str, object] = {}
+    for role, position in columns.items():
+        is_named = header and header[position] and header.count(header[position]) == 1
+        values[f"columns.{role}"] = header[position] if is_named else position + 1
+    if layout.kind == "stops":
+        values["columns.occupied"] = NO_COLUMN
+    if layout.positions.form != "columns":
+        values["axes"] = "lat,lon" if layout.positions.is_lat_first else "lon,lat"
+    if layout.flag and (reading.occupied_value is not None or not layout.flag.is_in_words):
+        values["occupied_value"] = 1 if reading.occupied_value is None else reading.occupied_value
+    if reading.time_format:
+        values["time_format"] = reading.time_format
+    yield "[input]"
+    yield from (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items())
+
+
+def _report(found: _Findings, file_count: int) -> Iterator[str]:
+    for number, (group, labels) in enumerate(found.layouts.items(), 1):
+        yield f"Layout {number}: {_listed(labels)}"
+        yield from (f"  {line}".rstrip() for line in found.accounts[group])
+        yield ""
+    if len(found.layouts) > 1:
+        yield 'To set a layout for some files only, write [[input.files]] and pattern = "..." in'
+        yield "place of [input].\n"
+    for question, labels in list(found.refusals.items())[:_SHOWN_SKIPPED]:
+        yield f"Cannot be read: {_listed(labels)}" if labels else "Cannot be read:"
+        yield f"  {question}\n"
+    if found.skipped:
+        yield f"Skipped {counted(len(found.skipped), 'file')}:"
+        yield from (f"  {line}" for line in found.skipped[:_SHOWN_SKIPPED])
+        yield "  ...\n" if len(found.skipped) > _SHOWN_SKIPPED else ""
+    if found.is_partial:
+        yield f"This was a glance at part of the {counted(file_count, 'file')}; a run reads all."
+
+
+def _listed(labels: Sequence[str]) -> str:
+    more = f" and {len(labels) - 1:,} more" if len(labels) > 1 else ""
+    return labels[0] + more

@@ -1,0 +1,284 @@
+"""Detection: from a sample of a table to a description of how to read it.
+
+For each role, a setting wins; then a column's name; then its content. Where that leaves doubt, the
+answer is a question that names the setting which settles it.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import polars as pl
+
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.ingest import flags, positions, vehicles
+from chargesite.pipeline.ingest.flags import Flag
+from chargesite.pipeline.ingest.names import End
+from chargesite.pipeline.ingest.positions import Place, Positions
+from chargesite.pipeline.ingest.records import Kind
+from chargesite.pipeline.ingest.sample import (
+    Column,
+    DoubtError,
+    Sample,
+    only_one,
+    quick_sample,
+    wide_sample,
+)
+from chargesite.pipeline.ingest.sheet import Sheet
+from chargesite.pipeline.ingest.time_formats import shape_of, written_offset_minutes
+from chargesite.pipeline.ingest.times import Times, time_columns, times_by_content, times_in
+from chargesite.pipeline.settings.reading import NO_COLUMN, Reading
+
+POLYLINE_STEP_SECONDS = 15
+_WHY = {"set": "set", "name": "by its name", "content": "by its content"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns are positions from 0. `why` explains each role; `assumed` is shown to the user."""
+
+    kind: Kind
+    positions: Positions
+    times: Times | None = None
+    vehicle: int | None = None
+    flag: Flag | None = None
+    count: int | None = None
+    is_timed_from_start: bool = False
+    may_mix_vehicles: bool = False
+    why: dict[str, str] = field(default_factory=dict, compare=False)
+    assumed: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> set[int]:
+        others = (self.vehicle, self.count, self.flag.column if self.flag else None)
+        timed = self.times.columns if self.times else set()
+        return {*self.positions.columns, *timed, *(at for at in others if at is not None)}
+
+    def noting(self, role: str, why: str, assumed: str | None = None) -> "Layout":
+        all_assumed = (*self.assumed, assumed) if assumed else self.assumed
+        return replace(self, why=self.why | {role: why}, assumed=all_assumed)
+
+
+def layout_of(sheet: Sheet, reading: Reading) -> Layout | None:
+    """None for a table with no rows. Only a doubt costs a pass over the file."""
+    try:
+        try:
+            if sheet.sample:
+                return detect(quick_sample(sheet), reading)
+        except DoubtError:
+            pass
+        sample = wide_sample(sheet) if sheet.width else None
+        if sample and sample.columns[0].cells:
+            return detect(sample, reading)
+        if sheet.header and not any(column.sense for column in quick_sample(sheet).columns):
+            raise DoubtError("it holds no table of positions. Remove it from the input.")
+    except InputError as error:
+        raise type(error)(labelled(sheet, error)) from None
+    return None
+
+
+def labelled(sheet: Sheet, error: InputError) -> str:
+    return str(error) if str(error).startswith(sheet.label) else f"{sheet.label}: {error}"
+
+
+def detect(sample: Sample, reading: Reading) -> Layout:
+    place, is_trip_end = _find_place(sample, reading)
+    taken = {column.position for column in place.columns}
+    flag = _set_or_none(sample, "occupied", reading)
+    is_trip = not flag and (is_trip_end or place.form == "polyline" or _times_an_end(sample))
+    time, day, end = _find_time(sample, reading, taken, is_trip=is_trip)
+    found, why_order = positions.positions_in(place, reading, time and written_offset_minutes(time))
+    layout = Layout("trips" if is_trip else "pings", found).noting("position", _WHY[place.source])
+    if why_order not in ("set", "named") and (found.is_lat_first or place.source == "content"):
+        is_swap = place.source == "name" and place.form == "columns"
+        swap = "The columns named longitude and latitude are swapped, and were read as such."
+        layout = layout.noting("axes", why_order, swap if is_swap else None)
+    if count := _find_count(sample, reading, layout, is_timed=time is not None):
+        return _counts(layout, count, time or day, reading)
+    if time is None:
+        return _untimed(sample, layout, day, reading)
+    layout = replace(layout, times=times_in(sample, time, day, reading))
+    layout = layout.noting("time", _why(time, reading.columns.time))
+    return _trips(sample, reading, layout, end) if is_trip else _pings(sample, reading, layout)
+
+
+def _why(column: Column, setting: object) -> str:
+    return _WHY["set" if setting is not None else "name" if column.sense else "content"]
+
+
+def _set_or_none(sample: Sample, role: str, reading: Reading) -> Column | None:
+    reference = getattr(reading.columns, role)
+    return None if reference == NO_COLUMN else sample.chosen(role, reference)
+
+
+def _find_place(sample: Sample, reading: Reading) -> tuple[Place, bool]:
+    """The position, and whether it is one of a trip's two."""
+    if place := positions.chosen_place(sample, reading):
+        sense = place.columns[0].sense
+        if sense and sense.meaning in ("lon", "lat", "point"):
+            return place, sense.end is not None
+        return place, _has_two_ends(sample, positions.places_by_content(sample))
+    if place := positions.named_place(sample, "end"):
+        return place, True
+    if place := positions.named_place(sample, None):
+        return place, False
+    if positions.named_place(sample, "start"):
+        raise DoubtError(
+            "it says where trips start, but not where they end. Set input.columns.lon and "
+            "input.columns.lat to the drop-off's position."
+        )
+    places = positions.places_by_content(sample)
+    if _has_two_ends(sample, places):
+        times, _ = times_by_content(sample, set())
+        return places[_later(sample, times, reading)], True
+    if len(places) != 1:
+        found = "several columns could be" if places else "no columns were found for"
+        raise DoubtError(
+            f"{found} longitude and latitude; it has {sample.listing()}. Set input.columns.lon "
+            "and input.columns.lat, or remove the file if it is not taxi data."
+        )
+    return places[0], False
+
+
+def _has_two_ends(sample: Sample, places: list[Place]) -> bool:
+    return len(places) == 2 and len(times_by_content(sample, set())[0]) == 2
+
+
+def _later(sample: Sample, times: list[Column], reading: Reading) -> int:
+    frame = sample.frame()
+    first, second = (times_in(sample, time, None, reading).parse(frame) for time in times)
+    return int((second >= first).sum() >= (second < first).sum())
+
+
+def _times_an_end(sample: Sample) -> bool:
+    return bool(sample.named("time", "end")) and not flags.named_flag(sample)
+
+
+def _find_time(
+    sample: Sample, reading: Reading, taken: set[int], *, is_trip: bool
+) -> tuple[Column | None, Column | None, End | None]:
+    """The time's column, the date's, and the end of a trip that the time belongs to."""
+    day = sample.chosen("date", reading.columns.date)
+    ends: tuple[End | None, ...] = ("end", None, "start") if is_trip else (None,)
+    if time := sample.chosen("time", reading.columns.time):
+        dates = (c for end in ends for c in sample.named("date", end) if c != time and c.distinct)
+        by_content = times_by_content(sample, taken | {time.position})[1]
+        return time, day or next(dates, by_content), time.sense.end if time.sense else None
+    named = {end: time_columns(sample, end) for end in ends}
+    day = day or next((date for _, date in named.values() if date), None)
+    for end, (time, _) in named.items():
+        if time:
+            needs_date = not day and shape_of(time) == "clock"
+            return time, times_by_content(sample, taken)[1] if needs_date else day, end
+    times, date = times_by_content(sample, taken)
+    if is_trip and len(times) == 2:
+        return times[_later(sample, times, reading)], day or date, "end"
+    return only_one(times, "time", "the time"), day or date, None
+
+
+def _find_count(
+    sample: Sample, reading: Reading, layout: Layout, *, is_timed: bool
+) -> Column | None:
+    if reading.columns.drop_offs is not None:
+        return _set_or_none(sample, "drop_offs", reading)
+    named = [column for column in sample.named("count") if column.distinct]
+    if is_timed and (sample.named("vehicle") or sample.named("id") or flags.named_flag(sample)):
+        return None
+    if named or is_timed or sample.has_header or layout.kind == "trips":
+        return only_one(named, "drop_offs", "the count of drop-offs")
+    others = sample.unexplained(layout.columns)
+    if len(others) == 1 and others[0].numbers and vehicles.could_be_ids(others[0]):
+        if set(others[0].numbers) <= {0, 1}:
+            sample.look_further()
+        return None if set(others[0].numbers) == {0, 1} else others[0]
+    return None
+
+
+def _counts(layout: Layout, count: Column | None, dates: Column | None, reading: Reading) -> Layout:
+    has_dates = dates is not None and shape_of(dates) != "clock" and len(dates.distinct) > 1
+    if dates and has_dates and "days" not in reading.model_fields_set:
+        raise DoubtError(
+            f"its counts have several values of {dates.title}, and would be added up as one day's. "
+            "Set input.days to the number of days that they cover."
+        )
+    layout = replace(layout, kind="counts", count=count.position if count else None)
+    if count is None:
+        return layout.noting("drop_offs", "none", "Trips with no times were counted one each.")
+    return layout.noting("drop_offs", _why(count, reading.columns.drop_offs))
+
+
+def _untimed(sample: Sample, layout: Layout, day: Column | None, reading: Reading) -> Layout:
+    if layout.kind == "trips":
+        return _counts(layout, None, day, reading)
+    raise DoubtError(
+        f"no column was found for a time or for a count of drop-offs; it has {sample.listing()}. "
+        "Set input.columns.time or input.columns.drop_offs, or remove the file if it is not taxi "
+        "data."
+    )
+
+
+def _trips(sample: Sample, reading: Reading, layout: Layout, end: End | None) -> Layout:
+    vehicle = _set_or_none(sample, "vehicle_id", reading)
+    if reading.columns.vehicle_id is None:
+        vehicle = next((column for column in sample.named("vehicle") if column.distinct), None)
+    if vehicle:
+        layout = replace(layout, vehicle=vehicle.position)
+        layout = layout.noting("vehicle_id", _why(vehicle, reading.columns.vehicle_id))
+    if layout.positions.form == "polyline" and end != "end":
+        assumed = (
+            f"A trip ends {POLYLINE_STEP_SECONDS} s after its start for each step of its path."
+        )
+        return replace(layout, is_timed_from_start=True).noting("time", "of the start", assumed)
+    if end == "start":
+        return layout.noting(
+            "time", "of the start", "Trips have no end time, so the start is used."
+        )
+    starts = [column for column in sample.named("time", "start") if shape_of(column) == "clock"]
+    if layout.times and starts and not sample.named("date", "end"):
+        return replace(layout, times=replace(layout.times, start_column=starts[0].position))
+    return layout
+
+
+def _pings(sample: Sample, reading: Reading, layout: Layout) -> Layout:
+    flag = _set_or_none(sample, "occupied", reading)
+    if reading.columns.occupied is None:
+        flag = flags.named_flag(sample)
+    taken = layout.columns | ({flag.position} if flag else set())
+    vehicle = _set_or_none(sample, "vehicle_id", reading)
+    if reading.columns.vehicle_id is None:
+        named = [column for column in sample.named("vehicle") if column.distinct]
+        vehicle = next(iter(named), None) or _vehicle_by_content(sample, layout, taken)
+    if vehicle:
+        layout = replace(layout, vehicle=vehicle.position)
+        layout = layout.noting("vehicle_id", _why(vehicle, reading.columns.vehicle_id))
+    if flag is None and reading.columns.occupied is None:
+        flag = flags.flag_by_content(sample, layout.columns)
+    if vehicle is None and reading.columns.vehicle_id is None:
+        has_spare_columns = len(sample.columns) > len(layout.columns) + 1
+        layout = replace(layout, may_mix_vehicles=has_spare_columns or flag is None)
+    if flag is None:
+        return replace(layout, kind="stops")
+    layout = replace(layout, flag=flags.flag_in(flag, reading))
+    is_vague = not flag.sense or flag.sense.meaning == "status"
+    assumed = None
+    if is_vague and reading.occupied_value is None and flag.numbers:
+        named_as = "a flag with no telling name"
+        assumed = f"In {named_as}, 1 was taken to mean occupied (input.occupied_value)."
+    return layout.noting("occupied", _why(flag, reading.columns.occupied), assumed)
+
+
+def _vehicle_by_content(sample: Sample, layout: Layout, taken: set[int]) -> Column | None:
+    columns = (*sample.named("id"), *sample.unexplained(taken))
+    candidates = [c for c in columns if c.distinct and vehicles.could_be_ids(c)]
+    # A column of 0 and 1 is the flag, unless it comes first and another could be the flag.
+    binary = [column for column in candidates if flags.is_binary(column) and not column.sense]
+    if binary and binary[0].position == 0 and (len(binary) > 1 or len(binary[0].distinct) == 1):
+        binary.pop(0)
+    candidates = [column for column in candidates if column not in binary]
+    if not candidates or not layout.times:
+        return None
+    if obvious := vehicles.obvious_vehicle(candidates, len(candidates[0].cells)):
+        return obvious
+    sample.look_further()
+    frame = sample.frame()
+    lon, lat = layout.positions.parse(frame)
+    fixes = pl.DataFrame({"time": layout.times.parse(frame), "lon": lon, "lat": lat})
+    return vehicles.vehicle_by_tracks(candidates, fixes)

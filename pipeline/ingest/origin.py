@@ -1,0 +1,77 @@
+"""What a file's path says: which settings hold for it, and perhaps its vehicle or its date."""
+
+import re
+from datetime import date
+from fnmatch import fnmatchcase
+from pathlib import PurePath
+from typing import NamedTuple
+
+from chargesite.pipeline.settings.reading import FileOverride, Input, InputColumns, Reading
+
+_SUFFIXES = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{0,6})+$")
+_COPY_MARKS = re.compile(
+    r"^copy of |( ?\((copy ?)?\d*\)|[ _-]+(copy|副本)( \d+)?)+$", re.IGNORECASE
+)
+_DATE = re.compile(
+    r"(?<!\d)(?P<year>199\d|20[0-5]\d)"
+    r"(?:(?P<joint>[-_./年])(?P<m>\d\d?)(?:(?P=joint)|月)(?P<d>\d\d?)日?|(?P<mm>\d\d)(?P<dd>\d\d))(?!\d)"
+)
+
+
+class Origin(NamedTuple):
+    """The vehicle and the ISO date that a path gives, for tables that lack them."""
+
+    vehicle: str | None
+    date: str | None
+
+
+def origin_of(path: PurePath) -> Origin:
+    """From the file's own name or, if that does not say, from its folder's."""
+    stem = _COPY_MARKS.sub("", _SUFFIXES.sub("", path.name))
+    nearest_first = (stem, path.parent.name, "/".join((*path.parts[-3:-1], stem)))
+    dates = (_date_in(text) for text in (*nearest_first, "/".join(path.parts[-4:-1])))
+    vehicles = (_without_date(name) for name in nearest_first[:2])
+    return Origin(next(filter(None, vehicles), None), next(filter(None, dates), None))
+
+
+def _date_in(text: str) -> str | None:
+    found = _DATE.search(text)
+    if found is None:
+        return None
+    month, day = found["m"] or found["mm"], found["d"] or found["dd"]
+    try:
+        return date(int(found["year"]), int(month), int(day)).isoformat()
+    except ValueError:
+        return None
+
+
+def _without_date(name: str) -> str:
+    return _DATE.sub("", name, count=1).strip(" _-.") if _date_in(name) else name
+
+
+def matching(settings: Input, *paths: PurePath) -> list[FileOverride]:
+    """The overrides whose pattern fits any of the paths, in any letter case."""
+    texts = [f"/{path.as_posix().lower()}" for path in paths]
+    return [
+        override
+        for override in settings.files
+        if any(_fits(text, override.pattern.lower().removeprefix("./")) for text in texts)
+    ]
+
+
+def _fits(path: str, pattern: str) -> bool:
+    if "/" not in pattern:
+        path = path.rpartition("/")[2]
+        return path == pattern or fnmatchcase(path, pattern)
+    return path.endswith(f"/{pattern}") or fnmatchcase(path, f"*/{pattern.lstrip('/')}")
+
+
+def reading_for(settings: Input, overrides: list[FileOverride]) -> Reading:
+    """Later overrides win, key by key."""
+    if not overrides:
+        return settings
+    values, columns = {}, {}
+    for section in (settings, *overrides):
+        values |= section.model_dump(exclude_unset=True, exclude={"files", "pattern", "columns"})
+        columns |= section.columns.model_dump(exclude_none=True)
+    return Reading(**values, columns=InputColumns(**columns))

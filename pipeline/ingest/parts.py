@@ -1,0 +1,67 @@
+"""Where the parts that files were read into are kept, and how a new set takes the old one's place.
+
+Parts are written to a staging folder, so a run that fails changes nothing that is published.
+"""
+
+import os
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import polars as pl
+
+from chargesite.pipeline import store
+from chargesite.pipeline.ingest.records import Kind, Part, state_folder
+from chargesite.pipeline.tables.trips import GPS_PINGS
+
+_OUR_NAME = re.compile(r"[0-9a-f]{24}-\d+\.parquet").fullmatch
+
+
+def staging_folder(out: Path) -> Path:
+    return state_folder(out) / "staged"
+
+
+def parts_folder(out: Path, kind: Kind) -> Path:
+    return GPS_PINGS.path(out) if kind in ("pings", "stops") else state_folder(out) / "rows"
+
+
+def all_folders(out: Path) -> tuple[Path, ...]:
+    return parts_folder(out, "pings"), parts_folder(out, "trips"), staging_folder(out)
+
+
+def sizes_in(folder: Path) -> dict[str, int]:
+    """Of our own parts only."""
+    try:
+        return {e.name: e.stat().st_size for e in os.scandir(folder) if _OUR_NAME(e.name)}
+    except OSError:
+        return {}
+
+
+def is_published(out: Path, kind: Kind, zone: str, parts: Collection[Part]) -> bool:
+    """Whether the folders hold exactly these parts, each whole."""
+    wanted = {part.name: part.size_bytes for part in parts}
+    if sizes_in(parts_folder(out, kind)) != wanted:
+        return False
+    return kind in ("pings", "stops") or [*sizes_in(GPS_PINGS.path(out))] == [_no_pings_name(zone)]
+
+
+def publish(out: Path, kind: Kind, zone: str, parts: Collection[Part]) -> None:
+    home, staging = parts_folder(out, kind), staging_folder(out)
+    home.mkdir(parents=True, exist_ok=True)
+    kept = {home / part.name for part in parts}
+    for name in sizes_in(staging).keys() & {part.name for part in parts}:
+        (staging / name).replace(home / name)
+    if home != GPS_PINGS.path(out):
+        kept.add(empty := GPS_PINGS.path(out) / _no_pings_name(zone))
+        if not empty.exists():
+            with store.replacing(empty) as draft, draft.open("wb") as file:
+                pl.DataFrame(schema=GPS_PINGS.schema(zone)).write_parquet(file)
+    for folder in all_folders(out):
+        for path in {folder / name for name in sizes_in(folder)} - kept:
+            path.unlink(missing_ok=True)
+    for draft in staging.glob(f".*{store.UNFINISHED_SUFFIX}"):
+        draft.unlink(missing_ok=True)
+
+
+def _no_pings_name(zone: str) -> str:
+    return f"{store.digest('no pings', zone)}-0.parquet"

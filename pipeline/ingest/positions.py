@@ -1,0 +1,198 @@
+"""Which columns give the position of a row, and which of the two numbers is the longitude."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+from typing import Literal
+
+import polars as pl
+
+from chargesite.pipeline.ingest.formats import as_text
+from chargesite.pipeline.ingest.names import End, normalise
+from chargesite.pipeline.ingest.sample import (
+    Column,
+    DoubtError,
+    Sample,
+    as_number,
+    as_numbers,
+    only_one,
+)
+from chargesite.pipeline.ingest.sheet import cell_name
+from chargesite.pipeline.ingest.zones import SECOND, is_inhabited, offset_at, zone_at
+from chargesite.pipeline.settings.reading import Reading
+
+_NUMBER = r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
+_PAIR = rf"({_NUMBER})(?:\s*[,;]\s*|\s+)({_NUMBER})"
+_LAST_PAIR = rf"{_PAIR}[\s\])\"]*$"
+_IS_POINT = re.compile(
+    rf"(?i:(srid=\d+;)?point)?\s*[(\[]?\s*(?=.*\..*\.){_PAIR}\s*[)\]]?"
+).fullmatch
+_IS_POLYLINE = re.compile(rf"(?i:linestring)\s*\(.*|\[\s*([\[(]\s*{_PAIR}.*|\])").fullmatch
+_IS_DEGREES = re.compile(r"[-+]?\d{1,3}[.,]\d{2,}([eE][-+]?\d+)?").fullmatch
+_CITY_DEGREES = 5  # the middle half of a fleet's positions spans less than this
+_JANUARY, _JULY = 1_705_000_000 * SECOND, 1_720_000_000 * SECOND
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a position is written, before it is known which number comes first."""
+
+    columns: tuple[Column, ...]
+    form: Literal["columns", "point", "polyline"]
+    source: Literal["set", "name", "content"]
+
+    def typical(self) -> tuple[float, float]:
+        if self.form == "columns":
+            return self.columns[0].typical, self.columns[1].typical
+        found = (re.search(_LAST_PAIR, value[-100:]) for value in self.columns[0].distinct)
+        pairs = [(float(pair[1]), float(pair[2])) for pair in found if pair] or [(0, 0)]
+        return median(x for x, _ in pairs), median(y for _, y in pairs)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Two columns, or one that holds a point or a polyline."""
+
+    columns: tuple[int, ...]
+    form: Literal["columns", "point", "polyline"]
+    is_lat_first: bool
+
+    def parse(self, chunk: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+        """Longitudes and latitudes; for a polyline, of its end."""
+        cells = [chunk[cell_name(at)] for at in self.columns]
+        if self.form != "columns":
+            ends = (
+                as_text(cells[0]).str.slice(-100).str.extract_groups(rf"(?:^|[\s,(\[]){_LAST_PAIR}")
+            )
+            cells = ends.struct.unnest().get_columns()
+        first, second = map(as_numbers, cells)
+        return (second, first) if self.is_lat_first else (first, second)
+
+    def steps(self, chunk: pl.DataFrame) -> pl.Series:
+        """How many steps each polyline has."""
+        numbers = as_text(chunk[cell_name(self.columns[0])]).str.count_matches(_NUMBER)
+        return (numbers.cast(pl.Int64) // 2 - 1).clip(0)
+
+
+def chosen_place(sample: Sample, reading: Reading) -> Place | None:
+    if polyline := sample.chosen("polyline", reading.columns.polyline):
+        return Place((polyline,), "polyline", "set")
+    lon, lat = sample.chosen("lon", reading.columns.lon), sample.chosen("lat", reading.columns.lat)
+    if lon and lon == lat:
+        return Place((lon,), "point", "set")
+    if not (lon or lat):
+        return None
+    end = next((column.sense.end for column in (lon, lat) if column and column.sense), None)
+    lon = lon or only_one(sample.named("lon", end), "lon", "the longitude")
+    lat = lat or only_one(sample.named("lat", end), "lat", "the latitude")
+    if not (lon and lat) or lon == lat:
+        raise DoubtError("set both input.columns.lon and input.columns.lat.")
+    return Place((lon, lat), "columns", "set")
+
+
+def named_place(sample: Sample, end: End | None) -> Place | None:
+    lons, lats = sample.named("lon", end), sample.named("lat", end)
+    if lons and lats:
+        # Projected x and y often stand beside the degrees.
+        lon = only_one([c for c in lons if abs(c.typical) <= 180] or lons, "lon", "the longitude")
+        lat = only_one([c for c in lats if abs(c.typical) <= 180] or lats, "lat", "the latitude")
+        return Place((lon, lat), "columns", "name") if lon and lat else None
+    packed = (*sample.named("point", end), *sample.named("polyline", end))
+    return next(filter(None, (_packed_place(column, "name") for column in packed)), None)
+
+
+def places_by_content(sample: Sample) -> list[Place]:
+    """Columns of points, and neighbouring columns of degrees that stay within one city."""
+    columns = [c for c in sample.columns if not c.sense or c.sense.meaning in ("lon", "lat")]
+    places = [place for column in columns if (place := _packed_place(column, "content"))]
+    degrees = [column for column in columns if _holds_degrees(column)]
+    if len(degrees) % 2 and len(degrees) > 1:
+        degrees.remove(min(degrees, key=_decimals))  # such as a fare or a distance
+    pairs = list(pairwise(degrees))[::2]
+    if not (places or pairs):  # a receiver that never had a fix
+        zeros = [c for c in columns if c.position and set(c.numbers) == {0}]
+        zeros = [c for c in zeros if "." in c.distinct[0]] or zeros
+        pairs = [(a, b) for a, b in pairwise(zeros) if b.position == a.position + 1][:1]
+    return places + [Place(pair, "columns", "content") for pair in pairs]
+
+
+def positions_in(
+    place: Place, reading: Reading, offset_minutes: int | None
+) -> tuple[Positions, str]:
+    """How to read the place, and the reason for the order of its two numbers."""
+    first, second = place.typical()
+    titles = " and ".join(column.title for column in place.columns)
+    if max(abs(first), abs(second)) > 180 or min(abs(first), abs(second)) > 90:
+        raise DoubtError(
+            f"the positions in {titles} (about {first:g}, {second:g}) are not degrees of longitude "
+            "and latitude. Convert them, or set input.columns.lon and input.columns.lat."
+        )
+    is_lat_first, why = _order(place, reading, offset_minutes)
+    if is_lat_first is None:
+        zones = zone_at(first, second), zone_at(second, first)
+        cure = (
+            'input.axes to "lon,lat" or "lat,lon"'
+            if place.form != "columns"
+            else f"input.columns.lon = {place.columns[0].position + 1} and input.columns.lat = "
+            f"{place.columns[1].position + 1}, or the other way round"
+        )
+        raise DoubtError(
+            f"in {titles}, {first:g} and {second:g} could be longitude and latitude (in the zone "
+            f"{zones[0]}) or latitude and longitude ({zones[1]}). Set {cure}."
+        )
+    return Positions(tuple(c.position for c in place.columns), place.form, is_lat_first), why
+
+
+def _order(place: Place, reading: Reading, offset_minutes: int | None) -> tuple[bool | None, str]:
+    first, second = place.typical()
+    is_labelled = place.form == "columns" and place.source != "content"
+    if is_labelled and place.source == "set":
+        if abs(second) > 90:
+            raise DoubtError(f"{second:g} is no latitude. Swap input.columns.lon and .lat.")
+        return False, "set"
+    if first == second:
+        return False, "named"
+    if reading.axes and not is_labelled:
+        return reading.axes == "latlon", "set"
+    if max(abs(first), abs(second)) > 90:
+        return abs(second) > 90, "a latitude is at most 90"
+    as_written, swapped = is_inhabited(first, second), is_inhabited(second, first)
+    if is_labelled and (as_written or not swapped):
+        return False, "named"
+    if as_written != swapped:
+        # A name is not overruled by open water alone, which may be a bridge or a ferry.
+        is_sure = not is_labelled or second < -60
+        return swapped if is_sure else None, "the other order is not on land"
+    if len(place.columns) == 1 and (name := normalise(place.columns[0].name))[:3] in _FIRST_AXES:
+        return name.startswith("lat"), "named"
+    zones = [zone_at(first, second), zone_at(second, first)]
+    fits = [
+        zone == reading.timezone
+        or any(offset_at(zone, at) / (60 * SECOND) == offset_minutes for at in (_JANUARY, _JULY))
+        for zone in zones
+    ]
+    return fits[1] if fits[0] != fits[1] else None, "the other order is in another time zone"
+
+
+_FIRST_AXES = ("lat", "lon", "lng")
+
+
+def _packed_place(column: Column, source: Literal["name", "content"]) -> Place | None:
+    if column.mostly(lambda value: _IS_POLYLINE(value[:200])):
+        return Place((column,), "polyline", source)
+    if column.mostly(lambda value: _IS_POINT(value[:200])):
+        return Place((column,), "point", source)
+    return None
+
+
+def _holds_degrees(column: Column) -> bool:
+    if not column.mostly(lambda value: _IS_DEGREES(value) or as_number(value) == 0):
+        return False
+    numbers = sorted(number for number in column.numbers if number)
+    span = numbers[len(numbers) * 3 // 4] - numbers[len(numbers) // 4] if numbers else _CITY_DEGREES
+    return abs(column.typical) <= 180 and span < _CITY_DEGREES
+
+
+def _decimals(column: Column) -> float:
+    return median(len(re.split("[.,]", value)[-1]) for value in column.distinct[:20])

@@ -1,0 +1,220 @@
+"""One raw file, read into Parquet parts. This is the task that may run on another machine.
+
+A part's name digests all that it was made from, so a task that runs twice writes the same files.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from chargesite.pipeline import store
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.ingest import clock_changes, notes, zones
+from chargesite.pipeline.ingest.archives import Member, members
+from chargesite.pipeline.ingest.formats import sheets_of
+from chargesite.pipeline.ingest.layout import Layout, labelled, layout_of
+from chargesite.pipeline.ingest.origin import Origin, matching, origin_of, reading_for
+from chargesite.pipeline.ingest.records import UNDATED, FileRead, Part, TableRead
+from chargesite.pipeline.ingest.rows import NULL_ISLAND_DEGREES, Context, Tally, read_rows
+from chargesite.pipeline.ingest.sheet import Sheet
+from chargesite.pipeline.ingest.times import PLACEHOLDER_DAY
+from chargesite.pipeline.settings.reading import Input, Reading
+
+
+class Job(NamedTuple):
+    """`zone` is the city's, as far as it is known; without one, the file's positions give it."""
+
+    path: Path
+    digest: str
+    key: str
+    settings: Input
+    zone: str | None
+    staging: Path
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table within a raw file, with the settings and the names that hold for it."""
+
+    sheet: Sheet
+    reading: Reading
+    origin: Origin
+    clock_zone: str | None
+
+    def names_used(self, layout: Layout) -> Origin:
+        needs_vehicle = layout.vehicle is None and layout.kind in ("pings", "stops")
+        needs_date = layout.times and not layout.times.has_date and not self.reading.date
+        return Origin(
+            (self.origin.vehicle or "vehicle") if needs_vehicle else None,
+            (self.origin.date or PLACEHOLDER_DAY.isoformat()) if needs_date else None,
+        )
+
+    def context(self, layout: Layout) -> Context:
+        vehicle, day = self.names_used(layout)
+        given = self.reading.date or PLACEHOLDER_DAY
+        return Context(vehicle, date.fromisoformat(day) if day else given, self.reading.datum)
+
+
+def skip_reason(member: Member) -> str | None:
+    """Why a member of an archive, or a compressed file, is not data."""
+    name = member.inner.name if member.inner else PurePath(member.label).stem
+    if member.inner and any(notes.is_hidden(part) for part in member.inner.parts if part != ".."):
+        return "hidden"
+    head = member.file.read(notes.NOTE_BYTES)
+    member.file.seek(0)
+    if not head:
+        return "empty"
+    if member.inner and (reason := notes.skipped_by_name(name)):
+        return reason
+    is_note = member.inner and notes.may_be_a_note(name) and notes.reads_as_a_note(head)
+    return "a note" if is_note else None
+
+
+def sources_in(member: Member, path: Path, settings: Input) -> list[Source]:
+    overrides = matching(settings, path, *([path / member.inner] if member.inner else []))
+    reading = reading_for(settings, overrides)
+    origin = origin_of(path)
+    if member.inner:
+        inner = origin_of(member.inner)
+        origin = Origin(inner.vehicle or origin.vehicle, inner.date or origin.date)
+    clock_zone = next((each.timezone for each in reversed(overrides) if each.timezone), None)
+    sheets = sheets_of(member, reading.encoding)
+    # Beside a sheet of data, a workbook's sheet of remarks is a note.
+    tables = [sheet for sheet in sheets if notes.has_rows_of_values(sheet.sample)]
+    return [Source(sheet, reading, origin, clock_zone) for sheet in tables or sheets]
+
+
+def read_files(jobs: list[Job]) -> list[FileRead]:
+    return [_read_file(job) for job in jobs]
+
+
+def _read_file(job: Job) -> FileRead:
+    tables, skipped, outer = [], 0, origin_of(job.path)._asdict()
+    names_used: dict[str, str | None] = {}
+    for member in members(job.path, job.staging):
+        if skip_reason(member):
+            skipped += 1
+            continue
+        content = job.digest
+        if not member.is_the_raw_file:
+            content = hashlib.file_digest(member.file, "sha256").hexdigest()[:24]  # type: ignore[arg-type]
+            member.file.seek(0)
+        inner = origin_of(member.inner)._asdict() if member.inner else {}
+        for index, source in enumerate(sources_in(member, job.path, job.settings)):
+            if layout := layout_of(source.sheet, source.reading):
+                tables.append(_read_table(source, layout, (content, index), job))
+                used = source.names_used(layout)._asdict()
+                names_used |= {k: outer[k] for k in used if used[k] and not inner.get(k)}
+    return FileRead(job.key, names_used, tuple(tables), skipped)
+
+
+def _read_table(source: Source, layout: Layout, content: tuple[str, int], job: Job) -> TableRead:
+    used, context, tally = source.names_used(layout), source.context(layout), Tally()
+    key = store.digest(content, settings_key(source.reading), used, source.clock_zone)
+    writer = _PartWriter(key, job, layout, source.clock_zone)
+    try:
+        writer.write_all(read_rows(source.sheet, layout, context, tally))
+    except InputError as error:
+        raise InputError(labelled(source.sheet, error)) from None
+    assumed = list(layout.assumed)
+    if used.vehicle:
+        assumed.append("Files with no column for the vehicle hold one each, named by the file.")
+    if used.date and context.day != PLACEHOLDER_DAY:
+        assumed.append("Files with only times of day take their date from their names.")
+    return TableRead(
+        key=key,
+        content=store.digest(content),
+        kind=layout.kind,
+        zone=writer.zone,
+        zone_votes=dict(writer.votes),
+        centre=writer.centre,
+        rows=tally.rows,
+        dropped=dict(tally.dropped),
+        assumed=tuple(assumed),
+        unclear_times=writer.unclear_times,
+        is_absolute=bool(layout.times and layout.times.format.is_absolute),
+        is_undated=used.date == PLACEHOLDER_DAY.isoformat(),
+        has_datum=source.reading.datum is not None,
+        has_synthetic=tally.has_synthetic,
+        has_real=tally.has_real,
+        count_days=source.reading.days,
+        parts=tuple(writer.parts),
+    )
+
+
+def settings_key(reading: Reading) -> dict[str, Any]:
+    """Whether `days` was given at all can settle a question, so that counts too."""
+    values = reading.model_dump(exclude={"files"})
+    return values | {"has_days": "days" in reading.model_fields_set}
+
+
+class _PartWriter:
+    """Puts rows on true time in the city's zone, and stores them chunk by chunk."""
+
+    def __init__(self, key: str, job: Job, layout: Layout, clock_zone: str | None) -> None:
+        self.key, self.job, self.layout, self.clock_zone = key, job, layout, clock_zone
+        self.zone = job.zone
+        self.votes: Counter[str] = Counter()
+        self.centre: tuple[float, float] | None = None
+        self.parts: list[Part] = []
+        self.unclear_times = 0
+
+    def write_all(self, chunks: Iterable[pl.DataFrame]) -> None:
+        for rows in self._on_true_time(chunks):
+            if rows.height:
+                self._write(rows)
+
+    def _on_true_time(self, chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        times, held = self.layout.times, []
+        for rows in chunks:
+            zone = self._locate(rows)
+            if times and not times.format.is_absolute:
+                near = clock_changes.is_near_a_change(rows["time"].to_numpy(), zone)
+                if near is not None and self.layout.kind != "trips":
+                    held.append(rows.filter(near))
+                    rows = rows.filter(~near)
+                instants = zones.to_instants(rows["time"].to_numpy(), zone)
+                rows = rows.clone().replace_column(1, pl.Series("time", instants))
+            yield rows
+        if held:
+            rows, self.unclear_times = clock_changes.settled(pl.concat(held), zone)
+            yield rows
+
+    def _locate(self, rows: pl.DataFrame) -> str:
+        """Vote for the zone where these rows lie; return the zone that their clock shows."""
+        step = rows.height // 100 + 1
+        lon, lat = (rows[name].to_numpy()[::step] for name in ("lon", "lat"))
+        placed = np.maximum(np.abs(lon), np.abs(lat)) >= NULL_ISLAND_DEGREES
+        own = "UTC"
+        if count := int(placed.sum()):
+            centre = (
+                float(np.sort(lon[placed])[count // 2]),
+                float(np.sort(lat[placed])[count // 2]),
+            )
+            self.centre, own = self.centre or centre, zones.zone_at(*centre)
+            self.votes[own] += count * step
+        self.zone = self.zone or own
+        return self.clock_zone or self.zone
+
+    def _write(self, rows: pl.DataFrame) -> None:
+        zone = self.zone or "UTC"
+        days = {UNDATED: rows.height}
+        if self.layout.times:
+            numbers = zones.to_clock(rows["time"].to_numpy(), zone) // zones.DAY
+            first = int(numbers.min())
+            counts = np.bincount(numbers - first)
+            days = {zones.day_name(first + int(n)): int(counts[n]) for n in counts.nonzero()[0]}
+        rows = rows.clone().replace_column(1, rows["time"].cast(pl.Datetime("us", zone)))
+        name = f"{store.digest(self.key, zone)}-{len(self.parts)}.parquet"
+        with store.replacing(self.job.staging / name, durable=False) as draft:
+            with draft.open("wb") as file:
+                rows.write_parquet(file, compression="lz4", statistics=False)
+            size_bytes = draft.stat().st_size
+        self.parts.append(Part(name, size_bytes, days))

@@ -1,0 +1,91 @@
+"""What is remembered of each file that has been read, so that it is never read twice."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from chargesite.pipeline import store
+
+Kind = Literal["pings", "stops", "trips", "counts"]
+
+UNDATED = "undated"
+# Raise this when a change to the code reads the same file differently.
+READER_VERSION = 1
+
+
+class Part(NamedTuple):
+    """A stored Parquet file, and its rows on each local day."""
+
+    name: str
+    size_bytes: int
+    days: Mapping[str, int]
+
+
+class TableRead(NamedTuple):
+    """One table of a raw file. Tables with the same `key` are the same, and count once."""
+
+    key: str
+    content: str
+    kind: Kind
+    zone: str | None
+    zone_votes: Mapping[str, int]
+    centre: tuple[float, float] | None
+    rows: int
+    dropped: Mapping[str, int]
+    assumed: tuple[str, ...]
+    unclear_times: int
+    is_absolute: bool
+    is_undated: bool
+    has_datum: bool
+    has_synthetic: bool
+    has_real: bool
+    count_days: float
+    parts: tuple[Part, ...]
+
+
+@dataclass(frozen=True)
+class FileRead:
+    """Holds for any file of the same `key` whose path gives the same `names_used`."""
+
+    key: str
+    names_used: Mapping[str, str | None]
+    tables: tuple[TableRead, ...]
+    skipped_members: int
+
+    @property
+    def parts(self) -> list[Part]:
+        return [part for table in self.tables for part in table.parts]
+
+
+def state_folder(out: Path) -> Path:
+    return out / ".chargesite" / "ingest"
+
+
+def read_json(path: Path) -> Any:
+    """None if the file is missing or damaged: all that is kept here can be made again."""
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def load_reads(out: Path) -> list[FileRead]:
+    try:
+        return [
+            FileRead(key, names, tuple(map(_table_from, tables)), skipped)
+            for key, names, tables, skipped in read_json(state_folder(out) / "reads.json")
+        ]
+    except (TypeError, ValueError):
+        return []
+
+
+def save_reads(out: Path, reads: Iterable[FileRead]) -> None:
+    rows = [(read.key, read.names_used, read.tables, read.skipped_members) for read in reads]
+    store.write_text(state_folder(out) / "reads.json", json.dumps(rows))
+
+
+def _table_from(fields: list[Any]) -> TableRead:
+    table = TableRead(*fields)
+    return table._replace(parts=tuple(Part(*part) for part in table.parts))

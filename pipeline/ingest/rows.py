@@ -1,0 +1,206 @@
+"""Reading by a layout: from a table's cells to typed rows, with the bad ones counted."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from chargesite.pipeline.datum import to_wgs84
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.ingest.formats import as_text, text_rows
+from chargesite.pipeline.ingest.layout import POLYLINE_STEP_SECONDS, Layout
+from chargesite.pipeline.ingest.sample import as_numbers, tidied
+from chargesite.pipeline.ingest.sheet import LINE, MISSING, Sheet, cell_name
+from chargesite.pipeline.ingest.vehicles import check_one_vehicle, vehicle_ids
+from chargesite.pipeline.ingest.zones import FIRST_YEAR, LAST_YEAR, SECOND, midnight_of
+
+SYNTHETIC_PREFIX = "synthetic-"
+MAX_BAD_SHARE = 0.05
+MAX_BAD_ROWS = 10  # are allowed whatever their share, up to half of the rows
+MAX_COUNT = 10**9
+NULL_ISLAND_DEGREES = 0.01  # a receiver with no fix reports 0, 0
+_FIRST_TIME, _END_TIME = (midnight_of(date(year, 1, 1)) for year in (FIRST_YEAR, LAST_YEAR + 1))
+
+# A trip with no position is ordinary, and so never makes a file unreadable.
+NO_POSITION = "no position"
+_CURES = {
+    "an unreadable time": "input.time_format or input.columns.time",
+    f"a time outside the years {FIRST_YEAR} to {LAST_YEAR}": "input.time_format",
+    "an unreadable position": "input.columns.lon and input.columns.lat",
+    "an impossible position": "input.columns.lon and input.columns.lat",
+    "no vehicle": "input.columns.vehicle_id",
+    "an unreadable occupancy flag": "input.occupied_value or input.columns.occupied",
+    "a count that is not a whole number from 0": "input.columns.drop_offs",
+    "more cells than the table has columns": "the separator, and quotes round numbers with commas",
+}
+(
+    _UNREADABLE_TIME,
+    _STRAY_TIME,
+    _UNREADABLE_POSITION,
+    _IMPOSSIBLE_POSITION,
+    _NO_VEHICLE,
+    _UNREADABLE_FLAG,
+    _BAD_COUNT,
+    _TOO_MANY_CELLS,
+) = _CURES
+
+
+@dataclass
+class Tally:
+    """What reading one table met. `examples` has the first line and cells for each fault."""
+
+    rows: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+    has_synthetic: bool = False
+    has_real: bool = False
+
+    def check(self) -> None:
+        """A few bad rows are dropped. Many mean that the file is misread."""
+        faults = Counter({reason: self.dropped[reason] for reason in _CURES})
+        bad = faults.total()
+        if bad > MAX_BAD_SHARE * self.rows and bad > min(MAX_BAD_ROWS, self.rows / 2):
+            reason = faults.most_common(1)[0][0]
+            raise InputError(
+                f"{bad:,} of {self.rows:,} rows cannot be read, which is over {MAX_BAD_SHARE:.0%}. "
+                f"Most have {reason}, such as {self.examples[reason]}. Mend the file, or check "
+                f"{_CURES[reason]}."
+            )
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a table's own cells do not say."""
+
+    vehicle: str | None
+    day: date
+    datum: str | None
+
+
+def read_rows(
+    sheet: Sheet, layout: Layout, context: Context, tally: Tally
+) -> Iterator[pl.DataFrame]:
+    """Sound rows as `vehicle_id time lon lat`, then `occupied` or `weight`.
+
+    Times are microseconds: true time if the layout's format is absolute, otherwise on the clock.
+    """
+    beyond = {sheet.width} if layout.kind == "counts" else set()
+    for chunk in sheet.chunks(sorted(layout.columns | beyond)):
+        rows = _typed(chunk, layout, context, tally)
+        if beyond:
+            rows = rows.with_columns(beyond=as_text(chunk[cell_name(sheet.width)]) != "")
+        rows = _sound(rows, chunk, layout, tally).drop("beyond", strict=False)
+        if not rows.height:
+            continue
+        lon, lat = rows["lon"].to_numpy(), rows["lat"].to_numpy()
+        if layout.may_mix_vehicles:
+            check_one_vehicle(rows["time"].to_numpy(), lon, lat)
+        if context.datum:
+            lon, lat = to_wgs84(lon, lat, context.datum)
+            rows = rows.with_columns(lon=lon, lat=lat)
+        yield rows
+    tally.check()
+
+
+def _typed(chunk: pl.DataFrame, layout: Layout, context: Context, tally: Tally) -> pl.DataFrame:
+    def constant(value: object, dtype: pl.DataType) -> pl.Series:
+        return pl.Series([value], dtype=dtype).new_from_index(0, chunk.height)
+
+    lon, lat = layout.positions.parse(chunk)
+    time = layout.times.parse(chunk, context.day) if layout.times else constant(None, pl.Int64())
+    if layout.is_timed_from_start:
+        time += layout.positions.steps(chunk) * POLYLINE_STEP_SECONDS * SECOND
+    vehicle, ids = constant(context.vehicle, pl.String()), [context.vehicle or ""]
+    if layout.vehicle is not None:
+        vehicle, ids = vehicle_ids(chunk[cell_name(layout.vehicle)])
+    synthetic = sum(each.startswith(SYNTHETIC_PREFIX) for each in ids if layout.vehicle is not None)
+    tally.has_synthetic |= synthetic > 0
+    tally.has_real |= synthetic < len(ids)
+    columns = {"vehicle_id": vehicle, "time": time, "lon": lon, "lat": lat}
+    if layout.flag:
+        columns["occupied"] = layout.flag.parse(chunk, time.is_not_null() & lat.is_not_null())
+    elif layout.kind == "stops":
+        columns["occupied"] = constant(None, pl.Boolean())
+    elif layout.count is not None:
+        columns["weight"] = _counts(chunk[cell_name(layout.count)], _has_commas(chunk, layout))
+    else:
+        columns["weight"] = constant(1, pl.Int64())
+    return pl.DataFrame(columns)
+
+
+def _has_commas(chunk: pl.DataFrame, layout: Layout) -> bool:
+    degrees = chunk[cell_name(layout.positions.columns[0])].head(100)
+    return layout.positions.form == "columns" and bool(as_text(degrees).str.contains(",").any())
+
+
+def _counts(cells: pl.Series, has_decimal_commas: bool) -> pl.Series:
+    """The positions show the decimal mark, so the other mark can only group thousands."""
+    mark = r"[. '’]" if has_decimal_commas else "[, '’]"
+    text = tidied(as_text(cells))
+    is_grouped = text.str.contains(rf"^[1-9]\d{{0,2}}({mark}\d{{3}})+([.,]0+)?$").fill_null(False)
+    numbers = as_numbers(text.str.replace_all(mark, "").zip_with(is_grouped, text))
+    is_count = numbers.is_between(0, MAX_COUNT) & (numbers == numbers.round())
+    return numbers.set(~is_count.fill_null(False), None).cast(pl.Int64)
+
+
+def _faults(layout: Layout) -> dict[str, pl.Expr]:
+    """A row is counted under the first that it has."""
+    time, lon, lat = pl.col("time"), pl.col("lon"), pl.col("lat")
+    is_ping = layout.kind in ("pings", "stops")
+    is_unreadable = lon.is_null() | lat.is_null() | lon.is_nan() | lat.is_nan()
+    faults = {}
+    if layout.kind == "counts":
+        faults[_TOO_MANY_CELLS] = pl.col("beyond").fill_null(False)
+    else:
+        faults[_UNREADABLE_TIME] = time.is_null()
+        faults[_STRAY_TIME] = (time < _FIRST_TIME) | (time >= _END_TIME)
+    if not is_ping:
+        faults[NO_POSITION] = pl.max_horizontal(lon.abs(), lat.abs()) < NULL_ISLAND_DEGREES
+    if layout.kind == "trips":
+        faults[NO_POSITION] = faults[NO_POSITION].fill_null(False) | pl.col("is_unplaced")
+    faults[_UNREADABLE_POSITION] = is_unreadable
+    faults[_IMPOSSIBLE_POSITION] = (lon.abs() > 180) | (lat.abs() > 90)
+    if is_ping:
+        faults[_NO_VEHICLE] = pl.col("vehicle_id").is_null()
+    if layout.flag:
+        faults[_UNREADABLE_FLAG] = pl.col("occupied").is_null()
+    if layout.count is not None:
+        faults[_BAD_COUNT] = pl.col("weight").is_null()
+    return faults
+
+
+def _sound(rows: pl.DataFrame, chunk: pl.DataFrame, layout: Layout, tally: Tally) -> pl.DataFrame:
+    tally.rows += rows.height
+    if not rows.height or _are_plainly_sound_pings(rows, layout):
+        return rows
+    flagged = rows
+    if layout.kind == "trips":
+        cells = as_text(chunk[cell_name(layout.positions.columns[0])]).str.slice(0, 20)
+        is_unplaced = cells.str.to_lowercase().is_in([*MISSING, "[]"]).fill_null(True)
+        flagged = rows.with_columns(is_unplaced=is_unplaced)
+    faults = _faults(layout)
+    codes = (pl.when(test).then(code) for code, test in enumerate(faults.values()))
+    fault = flagged.select(pl.coalesce(codes)).to_series()
+    bad = chunk.with_columns(fault=fault).filter(fault.is_not_null())
+    cells_of_bad = [as_text(bad[name]).fill_null("") for name in chunk.columns if name != LINE]
+    is_blank = pl.select(pl.all_horizontal(cells == "" for cells in cells_of_bad)).to_series()
+    tally.rows -= int(is_blank.sum())
+    for (code,), same in bad.filter(~is_blank).partition_by("fault", as_dict=True).items():
+        reason = list(faults)[code]
+        tally.dropped[reason] += same.height
+        shown = ", ".join(cell[:30] for cell in text_rows(same.head(1).drop(LINE, "fault"))[0])
+        tally.examples.setdefault(reason, f"line {same[LINE][0]} ({shown})")
+    return rows.filter(fault.is_null())
+
+
+def _are_plainly_sound_pings(rows: pl.DataFrame, layout: Layout) -> bool:
+    """The usual case, told from each column's extremes at a fraction of the cost."""
+    needed = rows.columns[: 5 if layout.flag else 4]
+    if layout.kind not in ("pings", "stops") or any(rows[name].null_count() for name in needed):
+        return False
+    time, lon, lat = (rows[name].to_numpy() for name in ("time", "lon", "lat"))
+    in_years = time.min() >= _FIRST_TIME and time.max() < _END_TIME
+    return bool(in_years and np.abs(lon).max() <= 180 and np.abs(lat).max() <= 90)

@@ -1,0 +1,96 @@
+"""What the user is told about the input. It is shared, so it counts files and never names them."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from chargesite.pipeline.datum import in_mainland_china
+from chargesite.pipeline.ingest.records import Kind, TableRead
+from chargesite.pipeline.ingest.times import PLACEHOLDER_DAY
+from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.settings import Settings
+
+KIND_NAMES: dict[Kind, str] = {
+    "pings": "pings with an occupancy flag",
+    "stops": "pings with no occupancy flag",
+    "trips": "trips",
+    "counts": "rows of drop-off counts",
+}
+
+
+def counted(number: float, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
+def notes_on(
+    tables: Sequence[TableRead],
+    days: Sequence[str],
+    zone: str,
+    settings: Settings,
+    copies: int,
+    skipped_members: int,
+    stray_rows: int,
+) -> tuple[Note, ...]:
+    read = [_what_was_read(tables, days)]
+    if copies:
+        read.append(f"Identical files count once: {counted(copies, 'repeat')} left out.")
+    if skipped_members:
+        read.append(f"Skipped {counted(skipped_members, 'file')} in archives as not data.")
+    faults = sum((Counter(table.dropped) for table in tables), Counter[str]())
+    faults["a date far from all the others"] += stray_rows
+    dropped = [f"{counted(n, 'row')} with {why}." for why, n in sorted(faults.items()) if n]
+    warnings = []
+    if twins := len(tables) - len({table.content for table in tables}):
+        warnings.append(
+            f"Identical files were read as different vehicles or days, going by their names: "
+            f"{counted(twins, 'file')}. Remove any that are only copies."
+        )
+    return (
+        *(Note("read", text) for text in read),
+        *(Note("dropped", text) for text in dropped),
+        *(Note("assumed", text) for text in _assumptions(tables, zone, settings)),
+        *(Note("warning", text) for text in warnings),
+    )
+
+
+def _what_was_read(tables: Sequence[TableRead], days: Sequence[str]) -> str:
+    first = tables[0]
+    synthetic = "synthetic " * first.has_synthetic
+    rows = f"{sum(table.rows for table in tables):,} {synthetic}{KIND_NAMES[first.kind]}"
+    if first.kind == "counts" or first.is_undated:
+        return f"Read {rows}."
+    span = days[0] if len(days) == 1 else f"{len(days):,} days from {days[0]} to {days[-1]}"
+    return f"Read {rows}, on {span}."
+
+
+def _assumptions(tables: Sequence[TableRead], zone: str, settings: Settings) -> Iterator[str]:
+    first = tables[0]
+    if first.kind == "stops":
+        yield (
+            "The pings have no occupancy flag, so demand comes from stops: wherever a vehicle "
+            f"stands for {settings.cleaning.min_stop_seconds:g} s or more."
+        )
+    if first.kind == "counts":
+        yield f"The counts cover {first.count_days:g} day{'s' * (first.count_days != 1)} (input.days)."
+    elif not settings.input.timezone:
+        are_local = not any(table.is_absolute for table in tables)
+        local = "; times with no zone are local already" * are_local
+        yield f"The time zone is {zone}, going by the positions{local} (input.timezone)."
+    if first.is_undated:
+        yield f"The times have no date, so they run on the placeholder day {PLACEHOLDER_DAY} (input.date)."
+    if unclear := sum(table.unclear_times for table in tables):
+        yield (
+            f"{counted(unclear, 'ping')} in an hour that the clocks skip or repeat went by the "
+            "order of the rows or by each vehicle's track."
+        )
+    yield from sorted({text for table in tables for text in table.assumed})
+    largest = max((t for t in tables if not t.has_datum), key=lambda t: t.rows, default=None)
+    if (
+        largest
+        and largest.centre
+        and not first.has_synthetic
+        and in_mainland_china(*largest.centre)
+    ):
+        yield (
+            "Positions are taken as WGS-84. In mainland China they are often GCJ-02 or BD-09, "
+            "some 600 m or more away: if so, set input.datum."
+        )

@@ -1,0 +1,146 @@
+"""Which columns give the time of a row."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import date
+
+import polars as pl
+
+from chargesite.pipeline.ingest import time_formats as formats
+from chargesite.pipeline.ingest.names import End
+from chargesite.pipeline.ingest.sample import Column, DoubtError, Sample, as_code, only_one
+from chargesite.pipeline.ingest.sheet import cell_name
+from chargesite.pipeline.ingest.time_formats import TimeFormat, shape_of
+from chargesite.pipeline.ingest.zones import DAY
+from chargesite.pipeline.settings.reading import Reading
+
+PLACEHOLDER_DAY = date(2000, 1, 1)
+_IN_UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu)(?! ?[-+] ?\d)|(time|stamp)utc", re.IGNORECASE)
+_HAS_DATE = re.compile("%[YyFDdej]")
+_HAS_CLOCK = re.compile("%[HIkTR]")
+
+
+@dataclass(frozen=True)
+class Times:
+    """A column of times. Times of day take their date from `date_column` or from outside.
+
+    `start_column` has the times of day at which trips began, to tell which cross midnight.
+    """
+
+    column: int
+    format: TimeFormat
+    has_date: bool = True
+    date_column: int | None = None
+    start_column: int | None = None
+
+    @property
+    def columns(self) -> set[int]:
+        return {at for at in (self.column, self.date_column, self.start_column) if at is not None}
+
+    def parse(self, chunk: pl.DataFrame, day: date = PLACEHOLDER_DAY) -> pl.Series:
+        """Microseconds: true time if the format is absolute, and otherwise on the clock."""
+        times = self._parse(chunk, self.column, day)
+        if self.start_column is None or not (self.has_date or day != PLACEHOLDER_DAY):
+            return times
+        is_next_day = self._parse(chunk, self.start_column, day) - times > DAY // 2
+        return times + is_next_day.fill_null(False).cast(pl.Int64) * DAY
+
+    def _parse(self, chunk: pl.DataFrame, column: int, day: date) -> pl.Series:
+        cells = chunk[cell_name(column)]
+        if cells.dtype == pl.Datetime:
+            return cells.dt.epoch("us")
+        if self.has_date and self.date_column is None:
+            return self.format.parse(cells)
+        clock = cells.cast(pl.String).str.strip_chars()
+        if self.format.patterns[0].endswith("%H%M%S"):
+            clock = clock.str.replace(r"[.,]0+$", "").replace("", None).str.zfill(6)
+        if self.date_column is None:
+            return self.format.parse(f"{day.isoformat()} " + clock)
+        dates = chunk[cell_name(self.date_column)].cast(pl.String)
+        plain = {text: formats.date_part(text.strip()) for text in dates.unique().drop_nulls()}
+        return self.format.parse(dates.replace(plain) + " " + clock)
+
+
+def time_columns(sample: Sample, end: End | None) -> tuple[Column | None, Column | None]:
+    """The columns named for a time and for a date, at one end of a trip or at neither."""
+    named = [c for c in (*sample.named("time", end), *sample.named("date", end)) if c.distinct]
+    shapes = {column.position: shape_of(column) for column in named}
+    dates = [c for c in named if shapes[c.position] == "date" or _is_date_by_name(c, shapes)]
+    times = [column for column in named if column not in dates]
+    whole = [c for c in times if shapes[c.position] in ("moment", "epoch")]
+    if len(whole) > 1 and _tell_the_same_time(sample, whole):
+        whole = [max(whole, key=lambda column: _moment_times(column).format.is_absolute)]
+    clocks = [column for column in times if shapes[column.position] == "clock"]
+    return only_one(whole or clocks or times, "time", "the time"), next(iter(dates), None)
+
+
+def times_by_content(sample: Sample, taken: set[int]) -> tuple[list[Column], Column | None]:
+    """The columns that look like times, of the most telling kind found, and one of dates."""
+    shapes = [(column, shape_of(column)) for column in sample.unexplained(taken)]
+    day = next((column for column, shape in shapes if shape == "date"), None)
+    for wanted in ("moment", "clock", "epoch"):
+        if found := [column for column, shape in shapes if shape == wanted]:
+            # A long id can pass for an epoch time, but it does not change from row to row.
+            most = max(len(column.distinct) for column in found)
+            return [column for column in found if len(column.distinct) > most / 2], day
+    if day and day.position + 1 < len(sample.columns) and day.numbers:
+        return [sample.columns[day.position + 1]], day  # such as 20160708, 123000
+    return [], day
+
+
+def times_in(sample: Sample, time: Column, day: Column | None, reading: Reading) -> Times:
+    """How to read the chosen columns."""
+    given, shape = reading.time_format or "", shape_of(time)
+    is_whole = shape in ("moment", "epoch") or formats.is_serial(time)
+    if given == "%s" or (_HAS_CLOCK.search(given) and _HAS_DATE.search(given)):
+        has_own_date = is_whole or day is None
+        times = Times(time.position, formats.given_format(given, time))
+        times = times if has_own_date or not day else replace(times, date_column=day.position)
+    elif shape == "date":
+        raise DoubtError(
+            f"{time.title} holds dates with no time of day. Set input.columns.time to the times."
+        )
+    elif is_whole and not _HAS_CLOCK.search(given):
+        times = Times(time.position, formats.moment_format(time, given or None))
+    else:
+        times = _clock_times(time, day, given)
+    if given and times.parse(sample.frame()).null_count() > len(time.cells) / 2:
+        raise DoubtError(
+            f'input.time_format is "{given}", which does not fit {time.title} ({time.examples()}). '
+            "Correct it or, if it is for other files, set it under [[input.files]] with a pattern."
+        )
+    if _IN_UTC.search(time.name):
+        return replace(times, format=replace(times.format, is_absolute=True))
+    return times
+
+
+def _clock_times(time: Column, day: Column | None, given: str) -> Times:
+    has_clock = _HAS_CLOCK.search(given)
+    clock = formats.given_format(given, time) if has_clock else formats.clock_format(time)
+    date_pattern = "%Y-%m-%d"
+    if day:
+        date_pattern = given if given and not has_clock else formats.date_pattern(day)
+    joined = replace(clock, patterns=tuple(f"{date_pattern} {each}" for each in clock.patterns))
+    return Times(time.position, joined, day is not None, day.position if day else None)
+
+
+def _moment_times(column: Column) -> Times:
+    return Times(column.position, formats.moment_format(column))
+
+
+def _is_date_by_name(column: Column, shapes: dict[int, formats.Shape | None]) -> bool:
+    """Also a column such as `day` that holds no real date, so that it is asked about."""
+    if not column.sense or column.sense.meaning != "date":
+        return False
+    if shapes[column.position] == "moment":
+        clocks = {as_code(value)[-8:] for value in column.distinct}
+        return clocks == {"00:00:00"} and len(shapes) > 1
+    return shapes[column.position] is None and not formats.is_serial(column)
+
+
+def _tell_the_same_time(sample: Sample, columns: list[Column]) -> bool:
+    """Such as an epoch time beside the local one: they differ only by a zone's offset."""
+    frame = sample.frame()
+    first, *others = (_moment_times(column).parse(frame) for column in columns)
+    quarter_hour = DAY // 96
+    return all(((first - other + 10**6) % quarter_hour <= 2 * 10**6).all() for other in others)

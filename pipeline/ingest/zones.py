@@ -1,0 +1,99 @@
+"""The city's time zone, and moving between its clock and true time. Times are microseconds."""
+
+from datetime import UTC, date, datetime, timedelta
+from functools import cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+SECOND = 1_000_000
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+FIRST_YEAR, LAST_YEAR = 1990, 2059  # a time outside these is a receiver's fault
+_EPOCH = date(1970, 1, 1)
+
+Times = NDArray[np.int64]
+
+
+class ClockChange(NamedTuple):
+    instant: int
+    offset_before: int
+    offset_after: int
+
+    @property
+    def step(self) -> int:
+        """Positive when the clocks go forward."""
+        return self.offset_after - self.offset_before
+
+    @property
+    def first_unclear(self) -> int:
+        """The first clock time that is skipped or repeated."""
+        return self.instant + min(self.offset_before, self.offset_after)
+
+
+def zone_at(lon: float, lat: float) -> str:
+    from tzfpy import get_tz
+
+    return get_tz(lon, lat) or "UTC"
+
+
+def is_inhabited(lon: float, lat: float) -> bool:
+    """False for the open sea, for Antarctica and for positions that do not exist."""
+    return abs(lon) <= 180 and -60 < lat < 80 and not zone_at(lon, lat).startswith(("Etc", "UTC"))
+
+
+def offset_at(zone: str, instant: int) -> int:
+    offset = datetime.fromtimestamp(instant // SECOND, UTC).astimezone(ZoneInfo(zone)).utcoffset()
+    return (offset or timedelta()) // timedelta(microseconds=1)
+
+
+def midnight_of(day: date) -> int:
+    """On the clock, and so in no zone."""
+    return (day - _EPOCH).days * DAY
+
+
+def day_name(days_since_epoch: int) -> str:
+    return (_EPOCH + timedelta(days=days_since_epoch)).isoformat()
+
+
+def changes_near(times: Times, zone: str) -> list[ClockChange]:
+    first, last = int(times.min()) - DAY, int(times.max()) + DAY
+    years = range(*(int(day_name(end // DAY)[:4]) + past for past, end in enumerate((first, last))))
+    return [c for year in years for c in _changes_in(zone, year) if first <= c.instant <= last]
+
+
+def to_clock(instants: Times, zone: str) -> Times:
+    if not len(instants):
+        return instants
+    changes = changes_near(instants, zone)
+    return instants + _offsets(instants, zone, changes, [change.instant for change in changes])
+
+
+def to_instants(clock: Times, zone: str) -> Times:
+    """A skipped or repeated clock time is read by the offset from before the change."""
+    if not len(clock):
+        return clock
+    changes = changes_near(clock, zone)
+    ends = [change.first_unclear + abs(change.step) for change in changes]
+    return clock - _offsets(clock, zone, changes, ends)
+
+
+def _offsets(times: Times, zone: str, changes: list[ClockChange], starts: list[int]) -> Times:
+    if not changes:
+        return np.array([offset_at(zone, int(times[0]))])
+    offsets = np.array([changes[0].offset_before, *(change.offset_after for change in changes)])
+    return np.asarray(offsets[np.searchsorted(starts, times, side="right")])
+
+
+@cache
+def _changes_in(zone: str, year: int) -> tuple[ClockChange, ...]:
+    changes = []
+    for start in range(midnight_of(date(year, 1, 1)), midnight_of(date(year + 1, 1, 1)), DAY):
+        before, after = offset_at(zone, start), offset_at(zone, start + DAY)
+        if before != after:
+            minutes = range(start, start + DAY + 1, 60 * SECOND)
+            instant = next(at for at in minutes if offset_at(zone, at) != before)
+            changes.append(ClockChange(instant, before, after))
+    return tuple(changes)

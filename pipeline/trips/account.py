@@ -1,0 +1,81 @@
+"""Telling the user what each cleaning rule removed, or why nothing is left."""
+
+from collections import Counter
+
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.ingest.records import Kind
+from chargesite.pipeline.ingest.summary import counted
+from chargesite.pipeline.outcome import Note
+
+_MANY_JUMPS = 0.2
+_LITTLE_KEPT = 0.5
+_ROWS_REMOVED = {
+    "repeats": ("ping", "that repeat a vehicle and time"),
+    "no_fix": ("ping", "at 0, 0, which is no position"),
+    "jumps": ("ping", "that jump further than a taxi could drive (cleaning.max_speed_kmh)"),
+    "repeated_trips": ("trip", "that repeat a vehicle, time and place"),
+}
+# In the order of the rules, each keyed by the count of the changes that were left before it.
+_CHANGES_REMOVED = {
+    "before_gaps": "after a long silence (cleaning.max_gap_seconds)",
+    "before_positions": "lost with the pings that had no position or jumped (cleaning.max_speed_kmh)",
+    "before_vacancies": "where the flag flickered to vacant (cleaning.min_vacant_seconds)",
+    "before_fares": "where the flag flickered to occupied (cleaning.min_occupied_seconds)",
+}
+
+
+def cleaning_notes(kind: Kind, counts: Counter[str], drop_offs: int) -> tuple[Note, ...]:
+    found = f"Found {counted(drop_offs, 'stop' if kind == 'stops' else 'drop-off')}"
+    if bare := counts["before_gaps"]:
+        found += f", {drop_offs / bare:.1%} of the {bare:,} changes from occupied to vacant"
+    notes = [Note("read", f"{found}.")]
+    for name, (thing, why) in _ROWS_REMOVED.items():
+        if counts[name]:
+            notes.append(Note("dropped", f"{counted(counts[name], thing)} {why}."))
+    notes += [Note("dropped", f"{text}.") for text in _changes_removed(counts, drop_offs)]
+    if counts["jumps"] > _MANY_JUMPS * counts["pings"]:
+        text = "Many pings are jumps, as if vehicles share an id. Check input.columns.vehicle_id."
+        notes.append(Note("warning", text))
+    if drop_offs < _LITTLE_KEPT * bare:
+        text = (
+            "Cleaning removed most drop-offs. Check that its settings suit how often taxis report."
+        )
+        notes.append(Note("warning", text))
+    return tuple(notes)
+
+
+def _changes_removed(counts: Counter[str], drop_offs: int) -> list[str]:
+    left = [*(counts[name] for name in _CHANGES_REMOVED), drop_offs]
+    return [
+        f"{counted(before - after, 'drop-off')} {why}"
+        for why, before, after in zip(_CHANGES_REMOVED.values(), left, left[1:], strict=False)
+        if before > after
+    ]
+
+
+def why_no_drop_offs(kind: Kind, counts: Counter[str]) -> InputError:
+    pings = counted(counts["pings"], "ping")
+    if kind in ("counts", "trips"):
+        why = "every count is 0. Check input.columns.drop_offs"
+    elif kind == "stops":
+        why = (
+            f"the {pings} have no occupancy flag, and no vehicle stands still for long enough. Set "
+            "input.columns.occupied if there is a flag, or lower cleaning.min_stop_seconds"
+        )
+    elif counts["occupied"] in (0, counts["pings"]):
+        why = (
+            f"the occupancy flag never changes: all {pings} are "
+            f"{'occupied' if counts['occupied'] else 'vacant'}. Check input.columns.occupied and "
+            'input.occupied_value, or set input.columns.occupied = "none" to take demand from stops'
+        )
+    elif counts["before_gaps"]:
+        why = (
+            f"cleaning removed them all: {'; '.join(_changes_removed(counts, 0))}. Loosen those "
+            "settings, or set cleaning.enabled = false"
+        )
+    else:
+        why = (
+            f"in {pings}, no vehicle's flag changes from occupied to vacant within 24 hours. Check "
+            "input.columns.vehicle_id, input.columns.occupied and input.occupied_value"
+        )
+    return InputError(f"There are no drop-offs, because {why}.")

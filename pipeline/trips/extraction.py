@@ -1,0 +1,182 @@
+"""The drop-offs of some days, and what was counted on the way, from the stored rows."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from chargesite.pipeline.compute import worker_count
+from chargesite.pipeline.ingest import zones
+from chargesite.pipeline.ingest.catalog import Catalog
+from chargesite.pipeline.ingest.parts import parts_folder, staging_folder
+from chargesite.pipeline.ingest.records import UNDATED, Part
+from chargesite.pipeline.outcome import Outcome
+from chargesite.pipeline.progress import track
+from chargesite.pipeline.settings import Cleaning, Settings
+from chargesite.pipeline.tables.trips import DROP_OFFS
+from chargesite.pipeline.trips import rules
+from chargesite.pipeline.trips.tracks import Piles, hands, spool_in, to_tracks
+
+_PASS_ROWS = 100_000_000  # bounds the temporary file, at 32 bytes a ping
+_PASS_DAYS = 400
+_MAX_THREADS = 4  # each holds a hand of pings, and more would only wait for the disk
+_ORDER = ("time", "vehicle_id", "lon", "lat", "weight")
+
+
+class Calendar:
+    """Which stored parts each day's drop-offs depend on."""
+
+    def __init__(self, catalog: Catalog, cleaning: Cleaning) -> None:
+        self.zone = catalog.timezone
+        self.before, self.after = 0, 0
+        if catalog.kind in ("pings", "stops"):
+            self.before, self.after = rules.reach(cleaning, has_flag=catalog.kind == "pings")
+        self._parts: dict[str, list[Part]] = defaultdict(list)
+        self.rows: Counter[str] = Counter()
+        for part in catalog.parts:
+            self.rows.update(part.days)
+            for day in part.days:
+                self._parts[day].append(part)
+
+    def span(self, first: str, last: str) -> tuple[int, int]:
+        """From when to just before when the rows matter to these days."""
+        start, end = (zones.midnight_of(date.fromisoformat(day)) for day in (first, last))
+        start, end = zones.to_instants(np.array([start, end + zones.DAY]), self.zone).tolist()
+        return start - self.before, end + self.after
+
+    def days_behind(self, first: str, last: str) -> list[str]:
+        if first == UNDATED:
+            return [UNDATED]
+        start, end = self.span(first, last)
+        low, high = zones.to_clock(np.array([start, end - 1]), self.zone) // zones.DAY
+        return [zones.day_name(number) for number in range(low, high + 1)]
+
+    def parts_behind(self, first: str, last: str) -> list[Part]:
+        days = self.days_behind(first, last)
+        found = {part.name: part for day in days for part in self._parts.get(day, ())}
+        return [found[name] for name in sorted(found)]
+
+
+def extract(
+    days: Sequence[str], catalog: Catalog, settings: Settings, out: Path
+) -> Iterator[tuple[str, Outcome]]:
+    """Each day's table, with `rows_by_hour` and `counts` as its facts."""
+    calendar = Calendar(catalog, settings.cleaning)
+    for group in _passes(sorted(days), calendar):
+        if catalog.kind in ("pings", "stops"):
+            yield from _from_pings(group, calendar, catalog, settings, out)
+        else:
+            yield from _from_rows(group, calendar, catalog, settings, out)
+
+
+def _passes(days: Sequence[str], calendar: Calendar) -> Iterator[list[str]]:
+    """Runs of nearby days, each worked on in one pass over its rows."""
+    group: list[str] = []
+    rows = 0
+    for day in days:
+        rows += calendar.rows[day]
+        if group:
+            apart = (date.fromisoformat(day) - date.fromisoformat(group[-1])).days
+            if apart > 3 or rows > _PASS_ROWS or len(group) >= _PASS_DAYS:
+                yield group
+                group, rows = [], calendar.rows[day]
+        group.append(day)
+    if group:
+        yield group
+
+
+def _from_rows(
+    days: Sequence[str], calendar: Calendar, catalog: Catalog, settings: Settings, out: Path
+) -> Iterator[tuple[str, Outcome]]:
+    folder = parts_folder(out, catalog.kind)
+    paths = [folder / part.name for part in calendar.parts_behind(days[0], days[-1])]
+    empty = pl.DataFrame(schema=DROP_OFFS.schema(catalog.timezone))
+    rows = pl.scan_parquet(paths, glob=False, hive_partitioning=False) if paths else empty.lazy()
+    if catalog.kind == "counts":
+        yield UNDATED, Outcome(rows.filter(pl.col("weight") > 0).sort(_ORDER).collect())
+        return
+    span = calendar.span(days[0], days[-1])
+    trips = rows.filter(pl.col("time").to_physical().is_between(*span, closed="left")).collect()
+    for day, found in _by_day(trips, days).items():
+        table = found
+        if settings.cleaning.enabled:
+            # With no vehicle, two equal rows may well be two trips.
+            is_new = pl.struct(_ORDER).is_first_distinct() | pl.col("vehicle_id").is_null()
+            table = found.filter(is_new)
+        clock = zones.to_clock(table["time"].to_physical().to_numpy(), catalog.timezone)
+        by_hour = np.bincount(clock // zones.HOUR % 24, minlength=24).tolist()
+        counts = {"repeated_trips": found.height - table.height}
+        yield day, Outcome(table, facts={"rows_by_hour": by_hour, "counts": counts})
+
+
+def _by_day(table: pl.DataFrame, days: Sequence[str]) -> dict[str, pl.DataFrame]:
+    table = table.sort(_ORDER)
+    zone = table.schema["time"].time_zone  # type: ignore[attr-defined]
+    numbers = zones.to_clock(table["time"].to_physical().to_numpy(), zone) // zones.DAY
+    found = table.with_columns(day=numbers).partition_by("day", as_dict=True, include_key=False)
+    named = {zones.day_name(number): rows for (number,), rows in found.items()}
+    return {day: named.get(day, table.clear()) for day in days}
+
+
+def _from_pings(
+    days: Sequence[str], calendar: Calendar, catalog: Catalog, settings: Settings, out: Path
+) -> Iterator[tuple[str, Outcome]]:
+    first, last = days[0], days[-1]
+    folder, span = parts_folder(out, catalog.kind), calendar.span(first, last)
+    paths = [(folder / p.name, sum(p.days.values())) for p in calendar.parts_behind(first, last)]
+    hours = _Hours(first, last, catalog.timezone)
+
+    def work_on(pile: int) -> tuple[pl.DataFrame, dict[str, NDArray[np.int64]]]:
+        tracks, repeated = to_tracks(piles.pile(pile))
+        found = rules.find(tracks, settings.cleaning, has_flag=catalog.kind == "pings")
+        counts = {name: hours.count(times) for name, times in found.times.items()}
+        counts["repeats"] = hours.count(repeated)
+        counts["metres"] = hours.count(found.step_times, found.step_metres)
+        names = ("vehicle", "time", "lon", "lat")
+        return pl.DataFrame({n: getattr(found.tracks, n)[found.drop_offs] for n in names}), counts
+
+    threads = min(worker_count(settings.compute), _MAX_THREADS)
+    with spool_in(staging_folder(out)) as spool, ThreadPoolExecutor(threads) as pool:
+        piles = Piles(sum(calendar.rows[day] for day in calendar.days_behind(first, last)), spool)
+        dealt = list(hands(paths))
+        list(track(pool.map(lambda hand: piles.add(hand, *span), dealt), "Sorting", len(dealt)))
+        count = len(piles.pieces)
+        results = list(track(pool.map(work_on, range(count)), "Finding drop-offs", count))
+    found = pl.concat(table for table, _ in results)
+    table = found.select(
+        vehicle_id=pl.Series(list(piles.codes), dtype=pl.String).gather(found["vehicle"]),
+        time=pl.col("time").cast(pl.Datetime("us", catalog.timezone)),
+        lon="lon",
+        lat="lat",
+        weight=pl.lit(1, pl.Int64),
+    )
+    totals = {name: np.sum([each[name] for _, each in results], axis=0) for name in results[0][1]}
+    for day, rows in _by_day(table, days).items():
+        yield day, Outcome(rows, facts=hours.facts(day, totals))
+
+
+class _Hours:
+    """Counts by the hours of the local clock, over a run of days."""
+
+    def __init__(self, first: str, last: str, zone: str) -> None:
+        self.first, self.zone = date.fromisoformat(first), zone
+        self.length = 24 * ((date.fromisoformat(last) - self.first).days + 1)
+
+    def count(
+        self, times: NDArray[np.int64], weights: NDArray[np.float64] | None = None
+    ) -> NDArray[np.int64]:
+        hours = (zones.to_clock(times, self.zone) - zones.midnight_of(self.first)) // zones.HOUR
+        # The first and last bins catch whatever lies outside the days.
+        counts = np.bincount(hours.clip(-1, self.length) + 1, weights, self.length + 2)
+        return counts[1:-1].astype(np.int64)
+
+    def facts(self, day: str, totals: Mapping[str, NDArray[np.int64]]) -> dict[str, object]:
+        start = 24 * (date.fromisoformat(day) - self.first).days
+        own = {name: counts[start : start + 24] for name, counts in sorted(totals.items())}
+        counts = {name: int(by_hour.sum()) for name, by_hour in own.items()}
+        return {"rows_by_hour": own["pings"].tolist(), "counts": counts}

@@ -1,0 +1,171 @@
+"""Stored pings as tracks: each vehicle's pings in order of time, one for each moment.
+
+However many pings there are, only a bounded number are in memory at once. They are first dealt
+into piles by vehicle, which overflow to a temporary file, and each pile is then sorted by itself.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from threading import Lock
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chargesite.pipeline.geometry import KM_PER_DEGREE
+
+PILE_ROWS = 250_000  # small enough to work within the processor's cache
+_MAX_PILES = 1024
+_DEAL_ROWS = 1_000_000
+_IN_MEMORY_BYTES = 400 << 20
+_PING = np.dtype(
+    [("time", "i8"), ("lon", "f8"), ("lat", "f8"), ("vehicle", "i4"), ("occupied", "?")], align=True
+)
+NEVER = np.iinfo(np.int64).max // 2
+
+Pings = NDArray[np.void]
+Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Sorted by vehicle and then time, which is in microseconds."""
+
+    vehicle: NDArray[np.int32]
+    time: NDArray[np.int64]
+    lon: NDArray[np.float64]
+    lat: NDArray[np.float64]
+    occupied: Mask
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def only(self, kept: Mask) -> "Tracks":
+        if kept.all():
+            return self
+        columns = (self.vehicle, self.time, self.lon, self.lat, self.occupied)
+        return Tracks(*(column[kept] for column in columns))  # type: ignore[arg-type]
+
+    @cached_property
+    def silence(self) -> NDArray[np.int64]:
+        """Before each ping, since its vehicle's last; `NEVER` before a vehicle's first."""
+        return np.concatenate(
+            ([NEVER][: len(self)], self.between(slice(-1), slice(1, None)))
+        ).astype(np.int64, copy=False)
+
+    @cached_property
+    def step_km(self) -> NDArray[np.float64]:
+        """To each ping from the one before it."""
+        return np.concatenate(([0.0][: len(self)], self.km(slice(-1), slice(1, None))))
+
+    def between(self, earlier: Rows | slice, later: Rows | slice) -> NDArray[np.int64]:
+        is_same = self.vehicle[earlier] == self.vehicle[later]
+        return np.where(is_same, self.time[later] - self.time[earlier], NEVER)
+
+    def km(self, start: Rows | slice, end: Rows | slice) -> NDArray[np.float64]:
+        """On the local flat map, which within a city matches the sphere and is much quicker."""
+        lat = self.lat[start]
+        east = (self.lon[end] - self.lon[start]) * np.cos(np.radians(lat.astype(np.float32)))
+        north = self.lat[end] - lat
+        return np.asarray(np.sqrt(east * east + north * north) * KM_PER_DEGREE)
+
+
+class Piles:
+    """Pings dealt into piles, with all of a vehicle's in one. Threads may share it."""
+
+    def __init__(self, expected_rows: int, spool: IO[bytes]) -> None:
+        count = min(expected_rows // PILE_ROWS + 1, _MAX_PILES)
+        self.pieces: list[list[tuple[int, int]]] = [[] for _ in range(count)]
+        self.codes: dict[str, int] = {}
+        self._spool, self._lock = spool, Lock()
+
+    def add(self, paths: Sequence[Path], start: int, end: int) -> None:
+        """Deal out those of the files' pings that lie from `start` to before `end`."""
+        pings = np.concatenate([self._read(path, start, end) for path in paths], dtype=_PING)
+        pile = (pings["vehicle"] % len(self.pieces)).astype(np.uint16)
+        dealt = pings.take(np.argsort(pile, kind="stable"))
+        sizes = np.bincount(pile, minlength=len(self.pieces)) * _PING.itemsize
+        with self._lock:
+            offset = self._spool.seek(0, 2)
+            self._spool.write(dealt.view(np.uint8).data)
+            for pieces, size in zip(self.pieces, sizes.tolist(), strict=True):
+                if size:
+                    pieces.append((offset, size))
+                offset += size
+
+    def _read(self, path: Path, start: int, end: int) -> Pings:
+        import pyarrow.parquet as pq
+
+        with pq.ParquetFile(path, read_dictionary=["vehicle_id"], pre_buffer=False) as file:
+            table = file.read(use_threads=False)
+        pings, done = np.empty(table.num_rows, _PING), 0
+        for batch in table.to_batches():
+            piece, done = pings[done : done + batch.num_rows], done + batch.num_rows
+            ids = batch["vehicle_id"].dictionary.to_pylist()
+            with self._lock:
+                codes = [self.codes.setdefault(each, len(self.codes)) for each in ids]
+            piece["vehicle"] = np.array(codes, np.int32)[batch["vehicle_id"].indices.to_numpy()]
+            piece["time"] = batch["time"].view("int64").to_numpy()
+            piece["lon"], piece["lat"] = batch["lon"].to_numpy(), batch["lat"].to_numpy()
+            flags = batch["occupied"]
+            piece["occupied"] = not flags.null_count and flags.to_numpy(zero_copy_only=False)
+        is_wanted = (pings["time"] >= start) & (pings["time"] < end)
+        return pings if is_wanted.all() else pings.take(np.flatnonzero(is_wanted))
+
+    def pile(self, index: int) -> Pings:
+        pings = np.empty(sum(size for _, size in self.pieces[index]) // _PING.itemsize, _PING)
+        free: Any = pings.view(np.uint8)
+        with self._lock:
+            for offset, size in self.pieces[index]:
+                self._spool.seek(offset)
+                self._spool.readinto(free[:size])  # type: ignore[attr-defined]
+                free = free[size:]
+        return pings
+
+
+def spool_in(folder: Path) -> IO[bytes]:
+    folder.mkdir(parents=True, exist_ok=True)
+    return SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder)
+
+
+def hands(sized_paths: Iterable[tuple[Path, int]]) -> Iterator[list[Path]]:
+    """Files in groups that are worth dealing at once."""
+    hand, rows = [], 0
+    for path, size in sized_paths:
+        hand.append(path)
+        rows += size
+        if rows >= _DEAL_ROWS // 2:
+            yield hand
+            hand, rows = [], 0
+    if hand:
+        yield hand
+
+
+def to_tracks(pings: Pings) -> tuple[Tracks, NDArray[np.int64]]:
+    """The tracks, and the times of the pings left out because another had the same moment."""
+    order = np.argsort(pings["time"])
+    rank = pings["vehicle"] - pings["vehicle"].min(initial=0)
+    narrow = rank.astype(np.uint16) if rank.max(initial=0) < 1 << 16 else rank  # for a radix sort
+    pings = pings.take(order[np.argsort(narrow[order], kind="stable")])
+    time, vehicle = pings["time"], pings["vehicle"]
+    (repeats,) = np.nonzero((time[1:] == time[:-1]) & (vehicle[1:] == vehicle[:-1]))
+    repeated_times = time[repeats]
+    if len(repeats):
+        pings = _one_for_each_moment(pings, repeats + 1)
+    columns = (pings[name] for name in ("vehicle", "time", "lon", "lat", "occupied"))
+    return Tracks(*map(np.ascontiguousarray, columns)), repeated_times
+
+
+def _one_for_each_moment(pings: Pings, repeats: Rows) -> Pings:
+    """Ties go by value, never by order: a fix wins, then the least position, then occupied."""
+    is_first = np.ones(len(pings), bool)
+    is_first[repeats] = False
+    rows = np.union1d(repeats, repeats - 1)
+    tied = pings.take(rows)
+    keys = (~tied["occupied"], tied["lat"], tied["lon"], tied["lon"] == 0, is_first[rows].cumsum())
+    pings[rows] = tied.take(np.lexsort(keys))
+    return pings.take(np.flatnonzero(is_first))
