@@ -2,17 +2,17 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
+import numpy as np
 import polars as pl
 
 from chargesite.pipeline.ingest.archives import Member
-from chargesite.pipeline.ingest.lines import MAX_LINE_BYTES, blocks, spread_lines
+from chargesite.pipeline.ingest.lines import MAX_LINE_BYTES, blocks, top_and_spread
 from chargesite.pipeline.ingest.sheet import (
     LINE,
-    SPREAD_ROWS,
-    TOP_ROWS,
+    SAMPLED_TOP_ROWS,
     Row,
     Sheet,
     cell_name,
@@ -36,16 +36,13 @@ csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
 
 def delimited_sheet(member: Member, head: bytes, encoding: str | None) -> Sheet:
     """`head` is the first block of the member's text."""
-    top = [line.decode().rstrip("\r") for line in head.split(b"\n", TOP_ROWS)[:TOP_ROWS]]
-    separator = _find_separator([line for line in top if line.strip()][-8:])
+    top, spread = top_and_spread(head)
+    separator = _find_separator([line for line in top if line.strip()][-6:])
     numbered = list(_records(top, separator))
     header, first, width = find_header([row for _, row in numbered])
     skipped_lines = numbered[first][0] if first < len(numbered) else len(top)
-    rows = [row for _, row in numbered[first:]]
-    if len(top) == TOP_ROWS:
-        below = head.split(b"\n", TOP_ROWS - 1)[-1]
-        rows += [_split(line, separator) for line in spread_lines(below, SPREAD_ROWS)]
-    sample = fit(rows, width)
+    rows = [row for _, row in numbered[first:]][: SAMPLED_TOP_ROWS if spread else None]
+    sample = fit([*rows, *(_split(line, separator) for line in spread)], width)
     if header and sample and separator == " ":
         header = _with_split_times(header, sample[0])
     chunks = partial(_chunks, member, encoding, separator, width, skipped_lines)
@@ -87,7 +84,7 @@ def _split(line: str, separator: str) -> Row:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, Row]]:
@@ -116,7 +113,7 @@ def _chunks(
     separator: str,
     width: int,
     skipped_lines: int,
-    positions: Sequence[int],
+    wanted: Mapping[int, type[pl.DataType]],
 ) -> Iterator[pl.DataFrame]:
     lines_done = 0
     for block in blocks(member, encoding):
@@ -125,48 +122,65 @@ def _chunks(
             lines_done += len(above)
             if lines_done < skipped_lines or not block:
                 continue
-        chunk, lines = _parse(block, separator, width, sorted(positions), lines_done + 1)
-        lines_done += lines
-        yield chunk
+        plain, mark = _plain(block, separator)
+        chunk = _by_polars(plain, mark, width, wanted)
+        if chunk is None and set(wanted.values()) != {pl.String}:
+            wanted = dict.fromkeys(wanted, pl.String)  # an untidy file stays untidy
+            chunk = _by_polars(plain, mark, width, wanted)
+        if chunk is None:
+            yield _line_by_line(plain, mark, sorted(wanted), lines_done + 1)
+            lines_done += block.count(b"\n")
+        else:
+            lines = np.arange(lines_done + 1, lines_done + 1 + chunk.height)
+            yield chunk.hstack([pl.Series(LINE, lines)])
+            lines_done += chunk.height
 
 
-def _parse(
-    block: bytes, separator: str, width: int, positions: Sequence[int], first_line: int
-) -> tuple[pl.DataFrame, int]:
-    """The block's rows and its number of lines: by Polars, unless quotes are irregular."""
-    if separator == " " and _has_uneven_spaces(block):
-        block = _SPACES.sub(b" ", block).replace(b"\n ", b"\n").removeprefix(b" ")
+def _plain(block: bytes, separator: str) -> tuple[bytes, str]:
+    """The block with a separator of one byte, and no spaces between that and a quote."""
+    if separator == " ":
+        if b"\t" in block or b"  " in block or b"\n " in block or block.startswith(b" "):
+            block = _SPACES.sub(b" ", block).replace(b"\n ", b"\n").removeprefix(b" ")
+        return block, separator
     if not separator.isascii():
         block, separator = block.replace(separator.encode(), b"\x1f"), "\x1f"
-    has_quotes = b'"' in block
-    if has_quotes and separator != " ":
+    if b'"' in block:
         block = block.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
+    return block, separator
+
+
+def _by_polars(
+    block: bytes, separator: str, width: int, wanted: Mapping[int, type[pl.DataType]]
+) -> pl.DataFrame | None:
+    """A row for each line; None if a cell is not of its type, or if quotes are irregular."""
+    has_quotes, looks_packed = b'"' in block, block.startswith((b"x", b"\x1f", b"("))
     try:
         chunk = pl.read_csv(
-            b"\n" + block,  # so that no first row is mistaken for a compressed file's mark
-            skip_lines=1,
+            b"\n" + block if looks_packed else block,  # or Polars might try to decompress it
+            skip_lines=int(looks_packed),
             has_header=False,
             separator=separator,
             quote_char='"' if has_quotes else None,
-            schema={cell_name(at): pl.String for at in range(width + 1)},
-            columns=positions,
+            schema={cell_name(at): wanted.get(at, pl.String) for at in range(width + 1)},
+            columns=sorted(wanted),
             truncate_ragged_lines=True,
             extra_columns="ignore",
             missing_columns="insert",
             raise_if_empty=False,
-        ).with_row_index(LINE, first_line)
-        if not has_quotes or chunk.height == block.count(b"\n") + (block[-1:] != b"\n"):
-            return chunk, chunk.height
+        )
     except pl.exceptions.ComputeError:
-        pass
+        return None
+    is_whole = not has_quotes or chunk.height == block.count(b"\n") + (block[-1:] != b"\n")
+    return chunk if is_whole else None
+
+
+def _line_by_line(
+    block: bytes, separator: str, positions: Sequence[int], first_line: int
+) -> pl.DataFrame:
     lines = block.decode().replace("\r\n", "\n").removesuffix("\n").split("\n")
     rows = [
-        [first_line + at, *(row[each] if each < len(row) else None for each in positions)]
+        [*(row[each] if each < len(row) else None for each in positions), first_line + at]
         for at, row in _records(lines, separator)
     ]
-    schema = {LINE: pl.UInt32} | {cell_name(at): pl.String for at in positions}
-    return pl.DataFrame(rows, schema, orient="row"), len(lines)
-
-
-def _has_uneven_spaces(block: bytes) -> bool:
-    return b"\t" in block or b"  " in block or b"\n " in block or block.startswith(b" ")
+    schema = {cell_name(at): pl.String() for at in positions}
+    return pl.DataFrame(rows, {**schema, LINE: pl.Int64()}, orient="row")

@@ -36,9 +36,14 @@ class Flag:
     occupied: frozenset[str] | None
     is_in_words: bool
 
-    def parse(self, chunk: pl.DataFrame, is_sound: pl.Series) -> pl.Series:
-        """True, false, or null if unreadable. A third value in an otherwise sound row is asked about."""
-        cells = chunk[cell_name(self.column)]
+    def parse(self, chunk: pl.DataFrame, time: pl.Series, lat: pl.Series) -> pl.Series:
+        """True, false or null. A third value, in a row with a time and place, is asked about."""
+        cells = chunk[cell_name(self.column)].cast(pl.String)
+        if self.occupied in (None, {"1"}):
+            ones = cells == "1"
+            if ones.sum() + (cells == "0").sum() == len(cells):
+                return ones
+        is_sound = time.is_not_null() & lat.is_not_null()
         meanings = {value: self._meaning(str(value)) for value in cells.unique().drop_nulls()}
         unknown = [value for value, meaning in meanings.items() if meaning is None]
         for value in (

@@ -4,7 +4,7 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -13,7 +13,7 @@ import polars as pl
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.ingest.archives import Member
 from chargesite.pipeline.ingest.delimited import delimited_sheet
-from chargesite.pipeline.ingest.lines import blocks, first_block, spread_lines
+from chargesite.pipeline.ingest.lines import blocks, first_block, top_and_spread
 from chargesite.pipeline.ingest.sheet import (
     LINE,
     SPREAD_ROWS,
@@ -76,8 +76,8 @@ def _sheet_of_frames(
 ) -> Sheet:
     """`frames(positions)` yields those columns, in that order, under any names."""
 
-    def chunks(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        inside = [at for at in positions if at < sample.width]
+    def chunks(positions: Collection[int]) -> Iterator[pl.DataFrame]:
+        inside = [at for at in sorted(positions) if at < sample.width]
         beyond = pl.lit(None, pl.String).alias(cell_name(sample.width))
         line = first_line
         for frame in frames(inside):
@@ -173,8 +173,7 @@ def _json_array_sheet(member: Member, encoding: str | None) -> Sheet:
 
 
 def _json_lines_sheet(member: Member, head: bytes, encoding: str | None) -> Sheet:
-    *top, below = (head + b"\n").split(b"\n", TOP_ROWS)
-    objects = [_parsed(line) for line in (*top, *spread_lines(below, SPREAD_ROWS))]
+    objects = [_parsed(line) for lines in top_and_spread(head) for line in lines]
     records = list(map(_flat, objects))
     keys = _keys_of(record for record in records if None not in record)
     if not keys:

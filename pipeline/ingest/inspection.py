@@ -3,7 +3,7 @@
 import json
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -102,8 +102,8 @@ def _look_at(path: Path, settings: Settings, found: _Findings, deadline: float) 
 
 
 def _top_of(sheet: Sheet) -> Sheet:
-    def chunks(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        for chunk in sheet.chunks(positions):
+    def chunks(wanted: Mapping[int, type[pl.DataType]]) -> Iterator[pl.DataFrame]:
+        for chunk in sheet.chunks(wanted):
             yield chunk.gather_every(chunk.height // _PEEK_ROWS + 1)
             return
 

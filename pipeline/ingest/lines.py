@@ -3,13 +3,15 @@
 import codecs
 import re
 from collections.abc import Iterator
+from typing import IO
 
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.ingest.archives import Member
+from chargesite.pipeline.ingest.sheet import SPREAD_ROWS, TOP_ROWS
 from chargesite.pipeline.text import likely_encoding, marked_encoding
 
 MAX_LINE_BYTES = 1 << 20
-BLOCK_BYTES = 32 << 20
+BLOCK_BYTES = 16 << 20
 _PEEK_BYTES = 2 * MAX_LINE_BYTES
 _CONTROL_BYTES = bytes([0, *range(2, 9), *range(14, 26)])
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
@@ -46,8 +48,7 @@ def _utf8_pieces(member: Member, encoding: str | None, size: int) -> Iterator[tu
     total = member.file.seek(0, 2)
     decoder, done = None, 0
     while done < total:
-        member.file.seek(done)
-        piece = member.file.read(min(size, total - done))
+        piece = _read_to_a_line_end(member.file, done, min(done + size, total))
         if done == 0 and (known := marked_encoding(piece) or encoding):
             decoder = codecs.getincrementaldecoder(known)("replace")
         is_first, done = done == 0, done + len(piece) if piece else total
@@ -60,6 +61,14 @@ def _utf8_pieces(member: Member, encoding: str | None, size: int) -> Iterator[tu
                 raise InputError(f"{member.label}: {error}. Check the encoding.") from error
             piece = (text.lstrip("\ufeff") if is_first else text).encode(errors="replace")
         yield piece, done == total
+
+
+def _read_to_a_line_end(file: IO[bytes], start: int, end: int) -> bytes:
+    """Looking ahead for the line's end usually spares the block from being cut and copied."""
+    file.seek(end)
+    end += len(file.readline(4096))
+    file.seek(start)
+    return file.read(end - start)
 
 
 def _with_line_feeds(block: bytes) -> bytes:
@@ -91,8 +100,16 @@ def _end_of_records(block: bytes) -> int:
     return last
 
 
-def spread_lines(block: bytes, count: int) -> list[str]:
-    """Whole lines from evenly spaced places in a block."""
-    starts = {block.find(b"\n", len(block) * at // count) + 1 for at in range(1, count)}
+def top_and_spread(block: bytes) -> tuple[list[str], list[str]]:
+    """The first lines of a block, and whole lines from evenly spaced places below them."""
+    *top, below = block.split(b"\n", TOP_ROWS)
+    if len(top) < TOP_ROWS:
+        top, below = [*top, below], b""
+    count = min(SPREAD_ROWS + len(below) // 20_000, 100)
+    return [line.decode().rstrip("\r") for line in top], _spread_lines(below, count)
+
+
+def _spread_lines(block: bytes, count: int) -> list[str]:
+    starts = {block.find(b"\n", len(block) * at // count) + 1 for at in range(count)}
     ends = ((start, block.find(b"\n", start)) for start in sorted(starts) if start)
     return [block[start:end].decode().rstrip("\r") for start, end in ends if end > 0]

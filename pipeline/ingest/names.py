@@ -99,6 +99,8 @@ class Sense(NamedTuple):
 @lru_cache(maxsize=4096)
 def sense_of(name: str) -> Sense | None:
     """What a column of this name holds and, in a table of trips, for which end."""
+    if sum(map(str.isdigit, name)) > 6:
+        return None  # a value, not a name
     plain = normalise(_BRACKETS.sub("", name[:100])) or normalise(name[:100])
     if plain in ("utc", "gmt"):
         return Sense("time")
@@ -110,11 +112,12 @@ def sense_of(name: str) -> Sense | None:
 
 
 def _sense_at_an_end(name: str) -> Sense | None:
-    for end, markers in _ENDS.items():
-        for marker in sorted(markers):
-            for rest in (name.removeprefix(marker), name.removesuffix(marker)):
-                meaning = _MEANING_OF.get(rest)
-                is_distinct = len(name) > 3 or len(marker) > 1
-                if meaning in ("date", "time", "lon", "lat", "point") and is_distinct:
-                    return Sense(meaning, end)
+    for cut in range(1, len(name)):
+        for marker, rest in ((name[:cut], name[cut:]), (name[cut:], name[:cut])):
+            meaning = _MEANING_OF.get(rest)
+            is_distinct = (len(name) > 3 and len(rest) > 1) or len(marker) > 2 or not name.isascii()
+            if meaning in ("date", "time", "lon", "lat", "point") and is_distinct:
+                for end, markers in _ENDS.items():
+                    if marker in markers:
+                        return Sense(meaning, end)
     return None

@@ -157,8 +157,9 @@ def _order(place: Place, reading: Reading, offset_minutes: int | None) -> tuple[
         return reading.axes == "latlon", "set"
     if max(abs(first), abs(second)) > 90:
         return abs(second) > 90, "a latitude is at most 90"
-    as_written, swapped = is_inhabited(first, second), is_inhabited(second, first)
-    if is_labelled and (as_written or not swapped):
+    as_written = is_inhabited(first, second)
+    swapped = not (is_labelled and as_written) and is_inhabited(second, first)
+    if is_labelled and not swapped:
         return False, "named"
     if as_written != swapped:
         # A name is not overruled by open water alone, which may be a bridge or a ferry.

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
-import numpy as np
 import polars as pl
 
 from chargesite.pipeline.datum import to_wgs84
@@ -17,7 +16,6 @@ from chargesite.pipeline.ingest.sheet import LINE, MISSING, Sheet, cell_name
 from chargesite.pipeline.ingest.vehicles import check_one_vehicle, vehicle_ids
 from chargesite.pipeline.ingest.zones import FIRST_YEAR, LAST_YEAR, SECOND, midnight_of
 
-SYNTHETIC_PREFIX = "synthetic-"
 MAX_BAD_SHARE = 0.05
 MAX_BAD_ROWS = 10  # are allowed whatever their share, up to half of the rows
 MAX_COUNT = 10**9
@@ -88,21 +86,30 @@ def read_rows(
     Times are microseconds: true time if the layout's format is absolute, otherwise on the clock.
     """
     beyond = {sheet.width} if layout.kind == "counts" else set()
-    for chunk in sheet.chunks(sorted(layout.columns | beyond)):
+    for chunk in sheet.chunks(dict.fromkeys(layout.columns | beyond, pl.String) | _hints(layout)):
         rows = _typed(chunk, layout, context, tally)
         if beyond:
             rows = rows.with_columns(beyond=as_text(chunk[cell_name(sheet.width)]) != "")
         rows = _sound(rows, chunk, layout, tally).drop("beyond", strict=False)
         if not rows.height:
             continue
-        lon, lat = rows["lon"].to_numpy(), rows["lat"].to_numpy()
         if layout.may_mix_vehicles:
-            check_one_vehicle(rows["time"].to_numpy(), lon, lat)
+            check_one_vehicle(*(rows[name].to_numpy() for name in ("time", "lon", "lat")))
         if context.datum:
-            lon, lat = to_wgs84(lon, lat, context.datum)
+            lon, lat = to_wgs84(rows["lon"].to_numpy(), rows["lat"].to_numpy(), context.datum)
             rows = rows.with_columns(lon=lon, lat=lat)
         yield rows
     tally.check()
+
+
+def _hints(layout: Layout) -> dict[int, type[pl.DataType]]:
+    """Columns that are quicker to parse straight into numbers."""
+    hints: dict[int, type[pl.DataType]] = {}
+    if layout.positions.form == "columns":
+        hints |= dict.fromkeys(layout.positions.columns, pl.Float64)
+    if layout.times and layout.times.format.unit and layout.times.format.is_absolute:
+        hints[layout.times.column] = pl.Int64
+    return hints
 
 
 def _typed(chunk: pl.DataFrame, layout: Layout, context: Context, tally: Tally) -> pl.DataFrame:
@@ -113,15 +120,15 @@ def _typed(chunk: pl.DataFrame, layout: Layout, context: Context, tally: Tally) 
     time = layout.times.parse(chunk, context.day) if layout.times else constant(None, pl.Int64())
     if layout.is_timed_from_start:
         time += layout.positions.steps(chunk) * POLYLINE_STEP_SECONDS * SECOND
-    vehicle, ids = constant(context.vehicle, pl.String()), [context.vehicle or ""]
-    if layout.vehicle is not None:
-        vehicle, ids = vehicle_ids(chunk[cell_name(layout.vehicle)])
-    synthetic = sum(each.startswith(SYNTHETIC_PREFIX) for each in ids if layout.vehicle is not None)
+    if layout.vehicle is None:
+        vehicle, synthetic, others = constant(context.vehicle, pl.String()), 0, 1
+    else:
+        vehicle, synthetic, others = vehicle_ids(chunk[cell_name(layout.vehicle)])
     tally.has_synthetic |= synthetic > 0
-    tally.has_real |= synthetic < len(ids)
+    tally.has_real |= others > 0
     columns = {"vehicle_id": vehicle, "time": time, "lon": lon, "lat": lat}
     if layout.flag:
-        columns["occupied"] = layout.flag.parse(chunk, time.is_not_null() & lat.is_not_null())
+        columns["occupied"] = layout.flag.parse(chunk, time, lat)
     elif layout.kind == "stops":
         columns["occupied"] = constant(None, pl.Boolean())
     elif layout.count is not None:
@@ -198,9 +205,13 @@ def _sound(rows: pl.DataFrame, chunk: pl.DataFrame, layout: Layout, tally: Tally
 
 def _are_plainly_sound_pings(rows: pl.DataFrame, layout: Layout) -> bool:
     """The usual case, told from each column's extremes at a fraction of the cost."""
-    needed = rows.columns[: 5 if layout.flag else 4]
-    if layout.kind not in ("pings", "stops") or any(rows[name].null_count() for name in needed):
+    needed = rows.get_columns()[: 5 if layout.flag else 4]
+    if layout.kind not in ("pings", "stops") or any(column.null_count() for column in needed):
         return False
-    time, lon, lat = (rows[name].to_numpy() for name in ("time", "lon", "lat"))
-    in_years = time.min() >= _FIRST_TIME and time.max() < _END_TIME
-    return bool(in_years and np.abs(lon).max() <= 180 and np.abs(lat).max() <= 90)
+    limits = {"time": (_FIRST_TIME, _END_TIME - 1), "lon": (-180, 180), "lat": (-90, 90)}
+    pieces = ((name, piece.to_numpy()) for name in limits for piece in rows[name].get_chunks())
+    return all(
+        limits[name][0] <= values.min() and values.max() <= limits[name][1]
+        for name, values in pieces
+        if len(values)
+    )

@@ -26,7 +26,7 @@ class DoubtError(InputError):
     """The sample does not settle how to read the file. The text says which setting would."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     position: int
     name: str
@@ -116,7 +116,7 @@ def quick_sample(sheet: Sheet) -> Sample:
 def wide_sample(sheet: Sheet) -> Sample:
     rows: list[Row] = []
     positions = range(min(sheet.width, _WIDE_COLUMNS))
-    for chunk in sheet.chunks(positions):
+    for chunk in sheet.chunks(dict.fromkeys(positions, pl.String)):
         cells = chunk.select(cell_name(at) for at in positions)
         top = 0 if rows else _WIDE_TOP_ROWS
         step = max((cells.height - top) // _WIDE_ROWS_PER_CHUNK, 1)

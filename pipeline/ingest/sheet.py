@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -11,7 +11,8 @@ from chargesite.pipeline.ingest.names import sense_of
 
 LINE = "#line"
 TOP_ROWS = 60  # a header is looked for this far down
-SPREAD_ROWS = 40  # rows from further on that join the sample
+SPREAD_ROWS = 16  # at least so many rows from further on join the sample
+SAMPLED_TOP_ROWS = 8
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "nil", "-", "\\n", "#n/a", "nat"})
 
 Row = Sequence[str]
@@ -25,20 +26,22 @@ is_value = re.compile(
 ).fullmatch
 
 
+# Yields the columns at some positions, named by `cell_name`, and each row's `LINE`. The position
+# after the last holds whatever a row has beyond the table's width. The type asked for is a hint
+# that speeds up clean text: any column may come as text, or as the format stores it.
+Chunks = Callable[[Mapping[int, type[pl.DataType]]], Iterator[pl.DataFrame]]
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """`chunks(positions)` yields those columns, named by `cell_name`, and each row's `LINE`.
-
-    The position after the last column holds whatever a row has beyond the table's width.
-    `sample` holds trimmed text from the top rows and from some further on.
-    """
+    """`sample` holds trimmed text from the top rows and from some further on."""
 
     label: str
     form: str
     header: tuple[str, ...] | None
     width: int
     sample: Sequence[Row]
-    chunks: Callable[[Sequence[int]], Iterator[pl.DataFrame]]
+    chunks: Chunks
     separator: str | None = None
 
     def title(self, position: int) -> str:
@@ -66,7 +69,7 @@ def find_header(rows: Sequence[Row]) -> tuple[tuple[str, ...] | None, int, int]:
 
     Titles and export details above the header are passed over, and so is a row of units below.
     """
-    lower_rows = [row for row in rows if any(row)][-12:]
+    lower_rows = [row for row in rows if any(row)][-8:]
     if not lower_rows:
         return None, len(rows), 0
     usual = sorted(map(_values_in, lower_rows))[len(lower_rows) * 3 // 4]
@@ -94,7 +97,11 @@ def _values_in(row: Row) -> int:
 def _is_data(row: Row, usual_values: int, width: int) -> bool:
     values = _values_in(row)
     is_full = values > usual_values / 2 and filled_width(row) > min(width / 2, usual_values)
-    return (is_full or values >= max(usual_values, 2)) and _header_score(row)[0] < 2
+    return (is_full or values >= max(usual_values, 2)) and not _has_known_names(row, values)
+
+
+def _has_known_names(row: Row, values: int) -> bool:
+    return len(row) - values >= 2 and _header_score(row)[0] >= 2
 
 
 def _header_score(row: Row) -> tuple[int, int]:

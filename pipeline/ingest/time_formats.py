@@ -69,6 +69,7 @@ class TimeFormat:
         return first_success(cells.cast(pl.String), usual, *others)
 
 
+@lru_cache(maxsize=8)
 def shape_of(column: Column) -> Shape | None:
     """What kind of time a column holds, judged by its values alone."""
     if column.mostly(lambda value: value[-1].isdigit() and ":" not in value) and column.numbers:
@@ -214,7 +215,7 @@ def _completed(date: str, column: Column) -> str:
 
 def _fitting(patterns: Sequence[str], values: Sequence[str], share: float = MOST) -> list[str]:
     """The patterns that read the most values, if that is enough of them."""
-    tried = [p for p in patterns if any(_moment(v, p) for v in values[:: len(values) // 5 + 1])]
+    tried = [p for p in patterns if any(_moment(v, p) for v in values[:: len(values) // 8 + 1])]
     counts = {p: sum(_moment(value, p) is not None for value in values) for p in tried}
     enough = max([share * len(values), *counts.values()])
     return [pattern for pattern, count in counts.items() if count >= enough]
@@ -242,7 +243,9 @@ def _unknown_format(column: Column) -> DoubtError:
 
 def _from_epoch(cells: pl.Series, per_second: int) -> pl.Series:
     def whole(numbers: pl.Series) -> pl.Series:
-        numbers = numbers.cast(pl.Int64, strict=False).clip(0, 4 * 10**9 * per_second)
+        numbers, latest = numbers.cast(pl.Int64, strict=False), 4 * 10**9 * per_second
+        if not 0 <= int(numbers.min() or 0) <= int(numbers.max() or 0) <= latest:  # type: ignore[arg-type]
+            numbers = numbers.clip(0, latest)  # or it could overflow into a plausible time
         return numbers // 1000 if per_second > SECOND else numbers * (SECOND // per_second)
 
     def fractional(numbers: pl.Series) -> pl.Series:

@@ -37,7 +37,7 @@ def _table_of(sheet: Sheet) -> pl.DataFrame:
     empty = pl.DataFrame(schema=dict.fromkeys(cells, pl.String) | {LINE: pl.Int64})
     chunks = (
         pl.DataFrame([*(as_text(chunk[name]) for name in cells), chunk[LINE].cast(pl.Int64)])
-        for chunk in sheet.chunks(range(sheet.width + 1))
+        for chunk in sheet.chunks(dict.fromkeys(range(sheet.width + 1), pl.String))
     )
     table = pl.concat([empty, *chunks]).with_columns(pl.col(cells).replace("", None))
     table = table.filter(pl.any_horizontal(pl.col(cells).is_not_null()))

@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from chargesite.pipeline.geometry import haversine_km
-from chargesite.pipeline.ingest.sample import Column, DoubtError, Sample, as_code
+from chargesite.pipeline.ingest.sample import Column, DoubtError, as_code
 from chargesite.pipeline.ingest.sheet import MISSING
 from chargesite.pipeline.ingest.zones import HOUR
 
+SYNTHETIC_PREFIX = "synthetic-"
+_MANY_IDS = 200
 _LARGEST_MEASURE = 360  # a speed or a heading is no larger
 _IMPOSSIBLE_KMH = 300
 _CHECKED_STEPS = 500
@@ -80,11 +82,19 @@ def check_one_vehicle(time: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> Non
         )
 
 
-def vehicle_ids(cells: pl.Series) -> tuple[pl.Series, list[str]]:
-    """The ids as trimmed text, or null; and the different ones among them."""
+def vehicle_ids(cells: pl.Series) -> tuple[pl.Series, int, int]:
+    """The ids as trimmed text or null; how many different ones are synthetic, and how many not."""
     cells = cells.cast(pl.String)
-    plain = {text: as_code(text) for text in cells.unique().drop_nulls()}
-    changed: dict[str, str | None] = {text: code for text, code in plain.items() if text != code}
-    changed |= {text: None for text, code in plain.items() if code.lower() in MISSING}
-    ids = [code for code in plain.values() if code.lower() not in MISSING]
-    return cells.replace(changed) if changed else cells, ids
+    is_one = len(cells) and not cells.null_count() and (cells == cells[0]).all()
+    distinct = cells.slice(0, 1) if is_one else cells.unique().drop_nulls()
+    if len(distinct) < _MANY_IDS:
+        suspects = distinct.to_list()
+        synthetic = sum(SYNTHETIC_PREFIX in text for text in suspects)
+    else:  # Polars sifts a large fleet's ids, and Python is quicker for a few
+        is_missing = distinct.str.to_lowercase().is_in(list(MISSING))
+        suspects = distinct.filter(is_missing | distinct.str.contains(r"^\s|\s$|[.,]0+$")).to_list()
+        synthetic = int(distinct.str.contains(SYNTHETIC_PREFIX, literal=True).sum())
+    plain = {text: None if as_code(text).lower() in MISSING else as_code(text) for text in suspects}
+    changed = {text: code for text, code in plain.items() if text != code}
+    others = len(distinct) - synthetic - list(plain.values()).count(None)
+    return cells.replace(changed) if changed else cells, synthetic, others

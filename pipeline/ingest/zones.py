@@ -1,7 +1,7 @@
 """The city's time zone, and moving between its clock and true time. Times are microseconds."""
 
 from datetime import UTC, date, datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -33,6 +33,7 @@ class ClockChange(NamedTuple):
         return self.instant + min(self.offset_before, self.offset_after)
 
 
+@lru_cache(maxsize=64)
 def zone_at(lon: float, lat: float) -> str:
     from tzfpy import get_tz
 

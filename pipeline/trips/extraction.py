@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import numpy as np
 import polars as pl
@@ -13,14 +14,14 @@ from numpy.typing import NDArray
 from chargesite.pipeline.compute import worker_count
 from chargesite.pipeline.ingest import zones
 from chargesite.pipeline.ingest.catalog import Catalog
-from chargesite.pipeline.ingest.parts import parts_folder, staging_folder
-from chargesite.pipeline.ingest.records import UNDATED, Part
+from chargesite.pipeline.ingest.parts import parts_folder
+from chargesite.pipeline.ingest.records import UNDATED, Part, state_folder
 from chargesite.pipeline.outcome import Outcome
 from chargesite.pipeline.progress import track
 from chargesite.pipeline.settings import Cleaning, Settings
 from chargesite.pipeline.tables.trips import DROP_OFFS
 from chargesite.pipeline.trips import rules
-from chargesite.pipeline.trips.tracks import Piles, hands, spool_in, to_tracks
+from chargesite.pipeline.trips.tracks import Piles, hands, to_tracks
 
 _PASS_ROWS = 100_000_000  # bounds the temporary file, at 32 bytes a ping
 _PASS_DAYS = 400
@@ -141,11 +142,13 @@ def _from_pings(
         return pl.DataFrame({n: getattr(found.tracks, n)[found.drop_offs] for n in names}), counts
 
     threads = min(worker_count(settings.compute), _MAX_THREADS)
-    with spool_in(staging_folder(out)) as spool, ThreadPoolExecutor(threads) as pool:
-        piles = Piles(sum(calendar.rows[day] for day in calendar.days_behind(first, last)), spool)
+    with TemporaryFile(dir=state_folder(out)) as overflow, ThreadPoolExecutor(threads) as pool:
+        piles = Piles(
+            sum(calendar.rows[day] for day in calendar.days_behind(first, last)), overflow
+        )
         dealt = list(hands(paths))
         list(track(pool.map(lambda hand: piles.add(hand, *span), dealt), "Sorting", len(dealt)))
-        count = len(piles.pieces)
+        count = piles.count
         results = list(track(pool.map(work_on, range(count)), "Finding drop-offs", count))
     found = pl.concat(table for table, _ in results)
     table = found.select(

@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
 from threading import Lock
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +18,8 @@ from chargesite.pipeline.geometry import KM_PER_DEGREE
 
 PILE_ROWS = 250_000  # small enough to work within the processor's cache
 _MAX_PILES = 1024
-_DEAL_ROWS = 1_000_000
-_IN_MEMORY_BYTES = 400 << 20
+_HAND_ROWS = 300_000
+IN_MEMORY_BYTES = 500 << 20
 _PING = np.dtype(
     [("time", "i8"), ("lon", "f8"), ("lat", "f8"), ("vehicle", "i4"), ("occupied", "?")], align=True
 )
@@ -77,59 +76,62 @@ class Tracks:
 class Piles:
     """Pings dealt into piles, with all of a vehicle's in one. Threads may share it."""
 
-    def __init__(self, expected_rows: int, spool: IO[bytes]) -> None:
-        count = min(expected_rows // PILE_ROWS + 1, _MAX_PILES)
-        self.pieces: list[list[tuple[int, int]]] = [[] for _ in range(count)]
+    def __init__(self, expected_rows: int, overflow: IO[bytes]) -> None:
+        self.count = min(expected_rows // PILE_ROWS + 1, _MAX_PILES)
         self.codes: dict[str, int] = {}
-        self._spool, self._lock = spool, Lock()
+        # Each hand, in memory or as its offset in the overflow file, and where its piles start.
+        self._hands: list[tuple[Pings | int, NDArray[np.int64]]] = []
+        self._free_bytes, self._overflow, self._lock = IN_MEMORY_BYTES, overflow, Lock()
 
     def add(self, paths: Sequence[Path], start: int, end: int) -> None:
         """Deal out those of the files' pings that lie from `start` to before `end`."""
-        pings = np.concatenate([self._read(path, start, end) for path in paths], dtype=_PING)
-        pile = (pings["vehicle"] % len(self.pieces)).astype(np.uint16)
-        dealt = pings.take(np.argsort(pile, kind="stable"))
-        sizes = np.bincount(pile, minlength=len(self.pieces)) * _PING.itemsize
+        pings = self._read(paths)
+        pile = (pings["vehicle"] % self.count).astype(np.uint16)
+        pile[(pings["time"] < start) | (pings["time"] >= end)] = self.count
+        starts = np.cumsum([0, *np.bincount(pile, minlength=self.count)[: self.count]])
+        dealt = pings.take(np.argsort(pile, kind="stable")[: starts[-1]])
         with self._lock:
-            offset = self._spool.seek(0, 2)
-            self._spool.write(dealt.view(np.uint8).data)
-            for pieces, size in zip(self.pieces, sizes.tolist(), strict=True):
-                if size:
-                    pieces.append((offset, size))
-                offset += size
+            self._free_bytes -= dealt.nbytes
+            if self._free_bytes >= 0:
+                self._hands.append((dealt, starts))
+            else:
+                self._hands.append((self._overflow.seek(0, 2), starts))
+                self._overflow.write(dealt.view(np.uint8).data)
 
-    def _read(self, path: Path, start: int, end: int) -> Pings:
+    def _read(self, paths: Sequence[Path]) -> Pings:
         import pyarrow.parquet as pq
 
-        with pq.ParquetFile(path, read_dictionary=["vehicle_id"], pre_buffer=False) as file:
-            table = file.read(use_threads=False)
-        pings, done = np.empty(table.num_rows, _PING), 0
-        for batch in table.to_batches():
-            piece, done = pings[done : done + batch.num_rows], done + batch.num_rows
-            ids = batch["vehicle_id"].dictionary.to_pylist()
-            with self._lock:
-                codes = [self.codes.setdefault(each, len(self.codes)) for each in ids]
-            piece["vehicle"] = np.array(codes, np.int32)[batch["vehicle_id"].indices.to_numpy()]
+        batches = []
+        for path in paths:
+            with pq.ParquetFile(path, read_dictionary=["vehicle_id"], pre_buffer=False) as file:
+                batches += file.read(use_threads=False).to_batches()
+        pings, done = np.empty(sum(map(len, batches)), _PING), 0
+        for batch in batches:
+            piece, done = pings[done : done + len(batch)], done + len(batch)
+            ids, flags = batch["vehicle_id"], batch["occupied"]
+            piece["vehicle"] = self._codes_of(ids.dictionary.to_pylist())[ids.indices.to_numpy()]
             piece["time"] = batch["time"].view("int64").to_numpy()
             piece["lon"], piece["lat"] = batch["lon"].to_numpy(), batch["lat"].to_numpy()
-            flags = batch["occupied"]
             piece["occupied"] = not flags.null_count and flags.to_numpy(zero_copy_only=False)
-        is_wanted = (pings["time"] >= start) & (pings["time"] < end)
-        return pings if is_wanted.all() else pings.take(np.flatnonzero(is_wanted))
-
-    def pile(self, index: int) -> Pings:
-        pings = np.empty(sum(size for _, size in self.pieces[index]) // _PING.itemsize, _PING)
-        free: Any = pings.view(np.uint8)
-        with self._lock:
-            for offset, size in self.pieces[index]:
-                self._spool.seek(offset)
-                self._spool.readinto(free[:size])  # type: ignore[attr-defined]
-                free = free[size:]
         return pings
 
+    def _codes_of(self, ids: list[str]) -> NDArray[np.int32]:
+        with self._lock:
+            return np.array(
+                [self.codes.setdefault(each, len(self.codes)) for each in ids], np.int32
+            )
 
-def spool_in(folder: Path) -> IO[bytes]:
-    folder.mkdir(parents=True, exist_ok=True)
-    return SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder)
+    def pile(self, index: int) -> Pings:
+        pieces = [np.empty(0, np.uint8)]
+        for hand, starts in self._hands:
+            start, end = (int(row) * _PING.itemsize for row in starts[index : index + 2])
+            if not isinstance(hand, int):
+                pieces.append(hand.view(np.uint8)[start:end])
+            elif end > start:
+                with self._lock:
+                    self._overflow.seek(hand + start)
+                    pieces.append(np.frombuffer(self._overflow.read(end - start), np.uint8))
+        return np.concatenate(pieces).view(_PING)
 
 
 def hands(sized_paths: Iterable[tuple[Path, int]]) -> Iterator[list[Path]]:
@@ -138,7 +140,7 @@ def hands(sized_paths: Iterable[tuple[Path, int]]) -> Iterator[list[Path]]:
     for path, size in sized_paths:
         hand.append(path)
         rows += size
-        if rows >= _DEAL_ROWS // 2:
+        if rows >= _HAND_ROWS:
             yield hand
             hand, rows = [], 0
     if hand:

@@ -1,0 +1,153 @@
+"""Speed and memory from raw files to stored drop-offs, start-up aside. Needs Linux.
+
+python -m benchmarks.ingestion [san-francisco] [fleet] [--taxis 27204] [--files 10000]
+"""
+
+import argparse
+import multiprocessing
+import re
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+import pyarrow.parquet  # noqa: F401  (loading libraries is start-up)
+import tzfpy  # noqa: F401
+
+from benchmarks.data import unpack_san_francisco
+from benchmarks.markdown import print_table
+from benchmarks.peers import run_peer
+from chargesite.pipeline.compute import task_pool
+from chargesite.pipeline.ingest.catalog import ingest
+from chargesite.pipeline.ingest.files import raw_files
+from chargesite.pipeline.settings import Settings
+from chargesite.pipeline.synthetic import as_csv, city_days
+from chargesite.pipeline.trips.days import extract_days
+
+_PEER = ["transbigdata==0.5.3", "pandas<3"]
+_SHUFFLE_ROWS = 2_000_000
+
+
+class Measure(NamedTuple):
+    seconds: float
+    peak_gb: float
+    drop_offs: int = 0
+    pings: int = 0
+
+    def cells(self) -> tuple[str, str, str]:
+        found = f"{self.drop_offs:,}" if self.drop_offs else ""
+        return f"{self.seconds:.1f} s", f"{self.peak_gb:.2f} GB", found
+
+
+def _peak_gb() -> float:
+    """Unlike getrusage, this does not inherit the peak of the parent process."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e6
+
+
+def _to_drop_offs(raw: Path) -> Measure:
+    settings = Settings()
+    with TemporaryDirectory(dir=raw.parent) as folder, task_pool(settings.compute) as pool:
+        out, started = Path(folder), time.perf_counter()
+        catalog = ingest(raw_files([raw], out).table, settings, out, pool)
+        stamps = extract_days(catalog.days, catalog, settings, out)
+        seconds = time.perf_counter() - started
+    return Measure(seconds, _peak_gb(), sum(s.rows for s in stamps.values()), catalog.rows_read)
+
+
+def _bare_parse(raw: Path) -> Measure:
+    started = time.perf_counter()
+    pl.read_csv(raw)
+    return Measure(time.perf_counter() - started, _peak_gb())
+
+
+def _in_a_new_process(task: Callable[[Path], Measure], raw: Path) -> Measure:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(task, raw).result()
+
+
+def write_san_francisco(folder: Path) -> Path:
+    path = folder / "san_francisco.csv"
+    with path.open("wb") as file:
+        for index, cab in enumerate(sorted(unpack_san_francisco(folder).glob("new_*.txt"))):
+            names = ["lat", "lon", "occupied", "time"]
+            pings = pl.read_csv(cab, has_header=False, separator=" ", new_columns=names)
+            pings = pings.select(pl.lit(cab.stem[4:]).alias("vehicle_id"), *names)
+            pings.write_csv(file, include_header=index == 0)
+    return path
+
+
+def write_shuffled_day(path: Path, taxis: int) -> Path:
+    """Every ping goes to a random pile, and each pile is shuffled: a uniform shuffle of all."""
+    rng, count = np.random.default_rng(0), taxis * 2880 // _SHUFFLE_ROWS + 1
+    with TemporaryDirectory(dir=path.parent) as piles, path.open("wb") as file:
+        for batch, pings in enumerate(next(city_days(taxis=taxis, days=1, seed=0))):
+            dealt = pings.with_columns(pile=rng.integers(0, count, pings.height))
+            for (pile,), rows in dealt.partition_by("pile", as_dict=True).items():
+                rows.drop("pile").write_parquet(f"{piles}/{pile}-{batch}", compression="lz4")
+        for pile in range(count):
+            pings = pl.read_parquet(f"{piles}/{pile}-*").sample(fraction=1, shuffle=True, seed=0)
+            file.write(as_csv(pings, has_header=pile == 0))
+    return path
+
+
+def write_small_files(folder: Path, taxis: int, files: int) -> Path:
+    """The same day, with the taxis shared evenly among the files."""
+    folder.mkdir()
+    number = pl.col("vehicle_id").str.slice(-5).cast(pl.Int64) - 1
+    for pings in next(city_days(taxis=taxis, days=1, seed=0)):
+        dealt = pings.with_columns(file=number * files // taxis)
+        for (index,), rows in dealt.partition_by("file", as_dict=True).items():
+            with (folder / f"{index}.csv").open("ab") as file:
+                file.write(as_csv(rows.drop("file"), has_header=file.tell() == 0))
+    return folder
+
+
+def san_francisco_rows(folder: Path) -> Iterator[tuple[str, ...]]:
+    raw = write_san_francisco(folder)
+    script = Path(__file__).with_name("ingestion_peer.py")
+    peer = Measure(**run_peer("transbigdata", _PEER, script, raw, folder / "trips.pickle"))
+    yield "TransBigData 0.5.3", *peer.cells(), "1"
+    for name, task, source in (
+        ("Polars, parsing only", _bare_parse, raw),
+        ("chargesite", _to_drop_offs, raw),
+        ("chargesite, on the 536 original files", _to_drop_offs, folder / "cabspotting"),
+    ):
+        measure = _in_a_new_process(task, source)
+        yield name, *measure.cells(), f"{peer.seconds / measure.seconds:.1f}"
+
+
+def fleet_rows(folder: Path, taxis: int, files: int) -> Iterator[tuple[str, ...]]:
+    def row(fleet: int, form: str, raw: Path) -> tuple[str, ...]:
+        measure = _in_a_new_process(_to_drop_offs, raw)
+        shutil.rmtree(raw) if raw.is_dir() else raw.unlink()
+        per_million = f"{measure.seconds / measure.pings * 1e6:.2f} s"
+        return f"{fleet:,}", f"{measure.pings:,}", form, *measure.cells(), per_million
+
+    for fleet in (taxis // 4, taxis):
+        yield row(fleet, "one shuffled file", write_shuffled_day(folder / "day.csv", fleet))
+    yield row(taxis, f"{files:,} files", write_small_files(folder / "files", taxis, files))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=["san-francisco", "fleet"])
+    parser.add_argument("--taxis", type=int, default=27_204)
+    parser.add_argument("--files", type=int, default=10_000)
+    options = parser.parse_args()
+    measures = ("Time", "Peak memory", "Drop-offs")
+    with TemporaryDirectory() as scratch:
+        if "san-francisco" in options.cases:
+            header = ("San Francisco as one CSV", *measures, "Times faster")
+            print_table(header, san_francisco_rows(Path(scratch)))
+        if "fleet" in options.cases:
+            header = ("Synthetic taxis", "Pings", "Input", *measures, "Per million pings")
+            print_table(header, fleet_rows(Path(scratch), options.taxis, options.files))
+
+
+if __name__ == "__main__":
+    main()
