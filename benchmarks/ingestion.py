@@ -142,10 +142,10 @@ def main() -> None:
     measures = ("Time", "Peak memory", "Drop-offs")
     with TemporaryDirectory() as scratch:
         if "san-francisco" in options.cases:
-            header = ("San Francisco as one CSV", *measures, "Times faster")
+            header = ["San Francisco as one CSV", *measures, "Times faster"]
             print_table(header, san_francisco_rows(Path(scratch)))
         if "fleet" in options.cases:
-            header = ("Synthetic taxis", "Pings", "Input", *measures, "Per million pings")
+            header = ["Synthetic taxis", "Pings", "Input", *measures, "Per million pings"]
             print_table(header, fleet_rows(Path(scratch), options.taxis, options.files))
 
 

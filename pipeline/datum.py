@@ -64,7 +64,7 @@ def _wgs84_to_gcj02(lon: Degrees, lat: Degrees) -> tuple[Degrees, Degrees]:
 
 def _waves(degrees: Degrees, *terms: tuple[float, float]) -> Degrees:
     waves = sum(height * np.sin(rate * np.pi * degrees) for height, rate in terms)
-    return np.asarray(waves) * 2 / 3
+    return np.asarray(waves * 2 / 3)
 
 
 def _gcj02_to_bd09(lon: Degrees, lat: Degrees) -> tuple[Degrees, Degrees]:

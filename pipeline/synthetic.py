@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from chargesite.pipeline import store
 from chargesite.pipeline.geometry import KM_PER_DEGREE
-from chargesite.pipeline.ingest.vehicles import SYNTHETIC_PREFIX
+from chargesite.pipeline.ingest.layout.vehicles import SYNTHETIC_PREFIX
 from chargesite.pipeline.ingest.zones import SECOND, midnight_of
 
 Floats = NDArray[np.float64]

@@ -46,7 +46,7 @@ def likely_encoding(data: bytes) -> str:
         return "utf-8"
     evidence = data[max(first.start() - 1, 0) : first.start() + _EVIDENCE_BYTES]
     as_utf8 = _beyond_ascii(evidence.decode("utf-8", "replace"))
-    if as_utf8.count("\ufffd") <= len(as_utf8) / 10:
+    if as_utf8.count("\ufffd") <= len(as_utf8) / 4:
         return "utf-8"
     if _reads_as_chinese(evidence.decode("gb18030", "replace")):
         return "gb18030"

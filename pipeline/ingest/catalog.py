@@ -74,7 +74,7 @@ def ingest(raw_files: pl.DataFrame, settings: Settings, out: Path, pool: Executo
     reads, zone = read_all(data_files(raw_files, settings.input), settings.input, out, pool)
     found = [(path, table) for path, read in reads.items() for table in read.tables if table.rows]
     _refuse_mixtures(found)
-    tables = sorted({table.key: table for _, table in found}.values(), key=lambda table: table.key)
+    tables = _once_each([table for _, table in found])
     all_parts = tuple(part for table in tables for part in table.parts)
     if not all_parts:
         raise _no_rows(list(reads), tables)
@@ -107,6 +107,12 @@ def ingest(raw_files: pl.DataFrame, settings: Settings, out: Path, pool: Executo
     return catalog
 
 
+def _once_each(tables: Sequence[TableRead]) -> list[TableRead]:
+    """Of copies, the one with the shortest name: the original."""
+    ranked = sorted(tables, key=lambda table: (len(table.named_vehicle), table.key), reverse=True)
+    return sorted({table.identity: table for table in ranked}.values(), key=lambda table: table.key)
+
+
 def _catalog_path(out: Path) -> Path:
     return state_folder(out) / "catalog.json"
 
@@ -130,7 +136,7 @@ def _refuse_mixtures(found: Sequence[tuple[Path, TableRead]]) -> None:
     )
     differ(
         lambda table: f"counts of {table.count_days:g} days" if table.kind == "counts" else "",
-        "Rows of counts add up, so input.days must be the same for all: the days they cover together.",
+        "Counts add up, so input.days must be the same for all: the days they cover together.",
     )
 
 

@@ -76,7 +76,7 @@ def _second_pass_by_order(since: Times, length: int) -> NDArray[np.bool_] | None
         steps = np.diff(since[::direction])
         (turns,) = np.nonzero(steps < 0)
         if len(turns) == 1 and steps[turns[0]] < -length / 2:
-            return (np.arange(len(since)) > turns[0])[::direction]
+            return np.asarray(np.arange(len(since)) > turns[0])[::direction]
     return None
 
 

@@ -15,7 +15,7 @@ import polars as pl
 
 from chargesite.pipeline import store
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest import notes
+from chargesite.pipeline.ingest import skipping
 from chargesite.pipeline.ingest.records import read_json, state_folder
 from chargesite.pipeline.outcome import Note, Outcome
 from chargesite.pipeline.tables.trips import RAW_FILES
@@ -49,7 +49,7 @@ def list_files(raw: Sequence[Path], out: Path | None) -> list[RawFile]:
         if path.is_dir():
             files = list(_walk(path, os.path.realpath(out) if out else "", visited))
         else:
-            files = [_raw_file(path, notes.skipped_by_name(path.name))]
+            files = [_raw_file(path, skipping.skipped_by_name(path.name))]
         found |= {str(file.path): file for file in files}
     files = [found[path] for path in sorted(found)]
     require_data(raw, [file.skipped for file in files])
@@ -83,8 +83,8 @@ def _walk(folder: Path, out: str, visited: set[str]) -> Iterator[RawFile]:
     for entry in entries:
         path = folder / entry.name
         if not entry.is_dir():
-            yield _raw_file(path, notes.skipped_by_name(entry.name))
-        elif not (notes.is_hidden(entry.name) or _is_output(path, out)):
+            yield _raw_file(path, skipping.skipped_by_name(entry.name))
+        elif not (skipping.is_hidden(entry.name) or _is_output(path, out)):
             yield from _walk(path, out, visited)
 
 
@@ -95,7 +95,7 @@ def _is_output(folder: Path, out: str) -> bool:
 def _raw_file(path: Path, skipped: str | None) -> RawFile:
     text = str(path)
     if not text.isascii() and text != text.encode(errors="replace").decode():
-        raise InputError(f"The name of {ascii(text)} is not valid Unicode. Rename it.")
+        raise InputError(f"The name of {text!a} is not valid Unicode. Rename it.")
     try:
         found = path.stat()
     except OSError as error:
@@ -110,11 +110,11 @@ def _raw_file(path: Path, skipped: str | None) -> RawFile:
 
 
 def is_a_note(path: Path) -> bool:
-    if not notes.may_be_a_note(path.name):
+    if not skipping.may_be_a_note(path.name):
         return False
     try:
         with path.open("rb") as file:
-            return notes.reads_as_a_note(file.read(notes.NOTE_BYTES))
+            return skipping.reads_as_a_note(file.read(skipping.NOTE_BYTES))
     except OSError:
         return False  # reading it will say what is wrong
 

@@ -28,12 +28,12 @@ LAT_NAMES = _names("lat latitude lattitude latitud y ycoord coordy w wd weidu �
 
 _VEHICLES = _names(
     "vehicle veh taxi cab car plate licenseplate licenceplate numberplate license licence "
-    "medallion vin device terminal unit imei sim tracker 车 车辆 车牌 出租车 终端 设备"
+    "medallion vin device terminal imei sim tracker 车 车辆 车牌 出租车 终端 设备"
 )
 _ID_ENDINGS = ("", "id", "no", "num", "number", "code", "name", "号", "号码", "编号", "标识")
 _NAMES: dict[Meaning, frozenset[str]] = {
     "vehicle": frozenset(thing + ending for thing in _VEHICLES for ending in _ID_ENDINGS)
-    | _names("vid cph idtaxi idvehicle"),
+    | _names("vid unitid unitno unitnumber cph idtaxi idvehicle"),
     "id": _names("id uid driver driverid userid objectid 编号 司机id 司机编号"),
     "date": _names("date day dt ymd rq 日期"),
     "time": _names(

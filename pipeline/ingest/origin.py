@@ -4,13 +4,27 @@ import re
 from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from chargesite.pipeline.settings.reading import FileOverride, Input, InputColumns, Reading
 
-_SUFFIXES = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{0,6})+$")
+_SUFFIXES = re.compile(
+    r"(\.(csv|tsv|psv|txt|dat|log|jsonl?|ndjson|parquet|pq|xlsx?|gz|bz2|xz|zstd?|zip|tar|tgz))+$",
+    re.IGNORECASE,
+)
+_SAYS_NOTHING = {
+    "gps",
+    "data",
+    "log",
+    "track",
+    "trace",
+    "pings",
+    "points",
+    "positions",
+    "trajectory",
+}
 _COPY_MARKS = re.compile(
-    r"^copy of |( ?\((copy ?)?\d*\)|[ _-]+(copy|副本)( \d+)?)+$", re.IGNORECASE
+    r"^copy of |( ?\((copy ?)?\d*\)|[ _-]+(copy|副本)( \d+)?){1,3}$", re.IGNORECASE
 )
 _DATE = re.compile(
     r"(?<!\d)(?P<year>199\d|20[0-5]\d)"
@@ -27,11 +41,17 @@ class Origin(NamedTuple):
 
 def origin_of(path: PurePath) -> Origin:
     """From the file's own name or, if that does not say, from its folder's."""
-    stem = _COPY_MARKS.sub("", _SUFFIXES.sub("", path.name))
+    stem = _SUFFIXES.sub("", path.name)
     nearest_first = (stem, path.parent.name, "/".join((*path.parts[-3:-1], stem)))
     dates = (_date_in(text) for text in (*nearest_first, "/".join(path.parts[-4:-1])))
     vehicles = (_without_date(name) for name in nearest_first[:2])
-    return Origin(next(filter(None, vehicles), None), next(filter(None, dates), None))
+    vehicle = next((name for name in vehicles if name and name.lower() not in _SAYS_NOTHING), None)
+    return Origin(vehicle, next(filter(None, dates), None))
+
+
+def without_copy_marks(origin: Origin) -> Origin:
+    """As it was before a file manager added `(1)` or `- Copy` to the name."""
+    return origin._replace(vehicle=origin.vehicle and _COPY_MARKS.sub("", origin.vehicle))
 
 
 def _date_in(text: str) -> str | None:
@@ -70,7 +90,8 @@ def reading_for(settings: Input, overrides: list[FileOverride]) -> Reading:
     """Later overrides win, key by key."""
     if not overrides:
         return settings
-    values, columns = {}, {}
+    values: dict[str, Any] = {}
+    columns: dict[str, Any] = {}
     for section in (settings, *overrides):
         values |= section.model_dump(exclude_unset=True, exclude={"files", "pattern", "columns"})
         columns |= section.columns.model_dump(exclude_none=True)

@@ -3,7 +3,6 @@
 A part's name digests all that it was made from, so a task that runs twice writes the same files.
 """
 
-import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -16,15 +15,21 @@ import polars as pl
 
 from chargesite.pipeline import store
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest import clock_changes, notes, zones
-from chargesite.pipeline.ingest.archives import Member, members
-from chargesite.pipeline.ingest.formats import sheets_of
-from chargesite.pipeline.ingest.layout import Layout, labelled, layout_of
-from chargesite.pipeline.ingest.origin import Origin, matching, origin_of, reading_for
-from chargesite.pipeline.ingest.records import UNDATED, FileRead, Part, TableRead
+from chargesite.pipeline.ingest import clock_changes, skipping, zones
+from chargesite.pipeline.ingest.formats.archives import Member, members
+from chargesite.pipeline.ingest.formats.opening import sheets_of
+from chargesite.pipeline.ingest.formats.sheet import Sheet
+from chargesite.pipeline.ingest.layout.detection import Layout, labelled, layout_of
+from chargesite.pipeline.ingest.layout.times import PLACEHOLDER_DAY
+from chargesite.pipeline.ingest.origin import (
+    Origin,
+    matching,
+    origin_of,
+    reading_for,
+    without_copy_marks,
+)
+from chargesite.pipeline.ingest.records import READER_VERSION, UNDATED, FileRead, Part, TableRead
 from chargesite.pipeline.ingest.rows import NULL_ISLAND_DEGREES, Context, Tally, read_rows
-from chargesite.pipeline.ingest.sheet import Sheet
-from chargesite.pipeline.ingest.times import PLACEHOLDER_DAY
 from chargesite.pipeline.settings.reading import Input, Reading
 
 
@@ -65,15 +70,17 @@ class Source:
 def skip_reason(member: Member) -> str | None:
     """Why a member of an archive, or a compressed file, is not data."""
     name = member.inner.name if member.inner else PurePath(member.label).stem
-    if member.inner and any(notes.is_hidden(part) for part in member.inner.parts if part != ".."):
+    if member.inner and any(
+        skipping.is_hidden(part) for part in member.inner.parts if part != ".."
+    ):
         return "hidden"
-    head = member.file.read(notes.NOTE_BYTES)
+    head = member.file.read(skipping.NOTE_BYTES)
     member.file.seek(0)
     if not head:
         return "empty"
-    if member.inner and (reason := notes.skipped_by_name(name)):
+    if member.inner and (reason := skipping.skipped_by_name(name)):
         return reason
-    is_note = member.inner and notes.may_be_a_note(name) and notes.reads_as_a_note(head)
+    is_note = member.inner and skipping.may_be_a_note(name) and skipping.reads_as_a_note(head)
     return "a note" if is_note else None
 
 
@@ -87,7 +94,7 @@ def sources_in(member: Member, path: Path, settings: Input) -> list[Source]:
     clock_zone = next((each.timezone for each in reversed(overrides) if each.timezone), None)
     sheets = sheets_of(member, reading.encoding)
     # Beside a sheet of data, a workbook's sheet of remarks is a note.
-    tables = [sheet for sheet in sheets if notes.has_rows_of_values(sheet.sample)]
+    tables = [sheet for sheet in sheets if skipping.has_rows_of_values(sheet.sample)]
     return [Source(sheet, reading, origin, clock_zone) for sheet in tables or sheets]
 
 
@@ -102,10 +109,7 @@ def _read_file(job: Job) -> FileRead:
         if skip_reason(member):
             skipped += 1
             continue
-        content = job.digest
-        if not member.is_the_raw_file:
-            content = hashlib.file_digest(member.file, "sha256").hexdigest()[:24]  # type: ignore[arg-type]
-            member.file.seek(0)
+        content = member.digest(job.digest)
         inner = origin_of(member.inner)._asdict() if member.inner else {}
         for index, source in enumerate(sources_in(member, job.path, job.settings)):
             if layout := layout_of(source.sheet, source.reading):
@@ -117,7 +121,8 @@ def _read_file(job: Job) -> FileRead:
 
 def _read_table(source: Source, layout: Layout, content: tuple[str, int], job: Job) -> TableRead:
     used, context, tally = source.names_used(layout), source.context(layout), Tally()
-    key = store.digest(content, settings_key(source.reading), used, source.clock_zone)
+    how = store.digest(READER_VERSION, content, settings_key(source.reading), source.clock_zone)
+    key = store.digest(how, used)
     writer = _PartWriter(key, job, layout, source.clock_zone)
     try:
         writer.write_all(read_rows(source.sheet, layout, context, tally))
@@ -130,6 +135,8 @@ def _read_table(source: Source, layout: Layout, content: tuple[str, int], job: J
         assumed.append("Files with only times of day take their date from their names.")
     return TableRead(
         key=key,
+        identity=store.digest(how, without_copy_marks(used)),
+        named_vehicle=used.vehicle or "",
         content=store.digest(content),
         kind=layout.kind,
         zone=writer.zone,

@@ -24,9 +24,11 @@ class Part(NamedTuple):
 
 
 class TableRead(NamedTuple):
-    """One table of a raw file. Tables with the same `key` are the same, and count once."""
+    """One table of a raw file. Those with the same `identity` are copies, and count once."""
 
     key: str
+    identity: str
+    named_vehicle: str
     content: str
     kind: Kind
     zone: str | None

@@ -9,11 +9,11 @@ import polars as pl
 
 from chargesite.pipeline.datum import to_wgs84
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest.formats import as_text, text_rows
-from chargesite.pipeline.ingest.layout import POLYLINE_STEP_SECONDS, Layout
-from chargesite.pipeline.ingest.sample import as_numbers, tidied
-from chargesite.pipeline.ingest.sheet import LINE, MISSING, Sheet, cell_name
-from chargesite.pipeline.ingest.vehicles import check_one_vehicle, vehicle_ids
+from chargesite.pipeline.ingest.formats.opening import as_text, text_rows
+from chargesite.pipeline.ingest.formats.sheet import LINE, MISSING, Sheet, cell_name
+from chargesite.pipeline.ingest.layout.detection import POLYLINE_STEP_SECONDS, Layout
+from chargesite.pipeline.ingest.layout.sample import as_numbers, tidied
+from chargesite.pipeline.ingest.layout.vehicles import check_one_vehicle, vehicle_ids
 from chargesite.pipeline.ingest.zones import FIRST_YEAR, LAST_YEAR, SECOND, midnight_of
 
 MAX_BAD_SHARE = 0.05

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from chargesite.pipeline.datum import in_mainland_china
+from chargesite.pipeline.ingest.layout.times import PLACEHOLDER_DAY
 from chargesite.pipeline.ingest.records import Kind, TableRead
-from chargesite.pipeline.ingest.times import PLACEHOLDER_DAY
 from chargesite.pipeline.outcome import Note
 from chargesite.pipeline.settings import Settings
 
@@ -18,7 +18,7 @@ KIND_NAMES: dict[Kind, str] = {
 
 
 def counted(number: float, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
+    return f"{number:,.12g} {thing}{'s' * (number != 1)}"
 
 
 def notes_on(
@@ -37,12 +37,17 @@ def notes_on(
         read.append(f"Skipped {counted(skipped_members, 'file')} in archives as not data.")
     faults = sum((Counter(table.dropped) for table in tables), Counter[str]())
     faults["a date far from all the others"] += stray_rows
-    dropped = [f"{counted(n, 'row')} with {why}." for why, n in sorted(faults.items()) if n]
+    dropped = [f"Dropped {counted(n, 'row')} with {why}." for why, n in sorted(faults.items()) if n]
     warnings = []
     if twins := len(tables) - len({table.content for table in tables}):
         warnings.append(
             f"Identical files were read as different vehicles or days, going by their names: "
             f"{counted(twins, 'file')}. Remove any that are only copies."
+        )
+    if tables[0].kind == "counts" and len(tables) > 1 and tables[0].count_days == 1:
+        warnings.append(
+            f"{len(tables):,} tables of counts were added up as one day. If they are for different "
+            "days, set input.days."
         )
     return (
         *(Note("read", text) for text in read),
@@ -70,13 +75,13 @@ def _assumptions(tables: Sequence[TableRead], zone: str, settings: Settings) -> 
             f"stands for {settings.cleaning.min_stop_seconds:g} s or more."
         )
     if first.kind == "counts":
-        yield f"The counts cover {first.count_days:g} day{'s' * (first.count_days != 1)} (input.days)."
+        yield f"The counts cover {counted(first.count_days, 'day')} (input.days)."
     elif not settings.input.timezone:
         are_local = not any(table.is_absolute for table in tables)
         local = "; times with no zone are local already" * are_local
         yield f"The time zone is {zone}, going by the positions{local} (input.timezone)."
     if first.is_undated:
-        yield f"The times have no date, so they run on the placeholder day {PLACEHOLDER_DAY} (input.date)."
+        yield f"Times with no date run on the placeholder day {PLACEHOLDER_DAY} (input.date)."
     if unclear := sum(table.unclear_times for table in tables):
         yield (
             f"{counted(unclear, 'ping')} in an hour that the clocks skip or repeat went by the "

@@ -6,10 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest.archives import members
-from chargesite.pipeline.ingest.formats import as_text, sheets_of
-from chargesite.pipeline.ingest.notes import skipped_by_name
-from chargesite.pipeline.ingest.sheet import LINE, Sheet, cell_name
+from chargesite.pipeline.ingest.formats.archives import members
+from chargesite.pipeline.ingest.formats.opening import as_text, sheets_of
+from chargesite.pipeline.ingest.formats.sheet import LINE, Sheet, cell_name
+from chargesite.pipeline.ingest.skipping import skipped_by_name
 
 __all__ = ["LINE", "read_user_table"]
 

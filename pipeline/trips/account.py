@@ -10,15 +10,15 @@ from chargesite.pipeline.outcome import Note
 _MANY_JUMPS = 0.2
 _LITTLE_KEPT = 0.5
 _ROWS_REMOVED = {
-    "repeats": ("ping", "that repeat a vehicle and time"),
+    "repeats": ("ping", "with the vehicle and time of another"),
     "no_fix": ("ping", "at 0, 0, which is no position"),
-    "jumps": ("ping", "that jump further than a taxi could drive (cleaning.max_speed_kmh)"),
-    "repeated_trips": ("trip", "that repeat a vehicle, time and place"),
+    "jumps": ("ping", "further away than a taxi could drive (cleaning.max_speed_kmh)"),
+    "repeated_trips": ("trip", "with the vehicle, time and place of another"),
 }
 # In the order of the rules, each keyed by the count of the changes that were left before it.
 _CHANGES_REMOVED = {
     "before_gaps": "after a long silence (cleaning.max_gap_seconds)",
-    "before_positions": "lost with the pings that had no position or jumped (cleaning.max_speed_kmh)",
+    "before_positions": "along with pings that had no position or jumped (cleaning.max_speed_kmh)",
     "before_vacancies": "where the flag flickered to vacant (cleaning.min_vacant_seconds)",
     "before_fares": "where the flag flickered to occupied (cleaning.min_occupied_seconds)",
 }
@@ -31,8 +31,8 @@ def cleaning_notes(kind: Kind, counts: Counter[str], drop_offs: int) -> tuple[No
     notes = [Note("read", f"{found}.")]
     for name, (thing, why) in _ROWS_REMOVED.items():
         if counts[name]:
-            notes.append(Note("dropped", f"{counted(counts[name], thing)} {why}."))
-    notes += [Note("dropped", f"{text}.") for text in _changes_removed(counts, drop_offs)]
+            notes.append(Note("dropped", f"Dropped {counted(counts[name], thing)} {why}."))
+    notes += [Note("dropped", f"Dropped {text}.") for text in _changes_removed(counts, drop_offs)]
     if counts["jumps"] > _MANY_JUMPS * counts["pings"]:
         text = "Many pings are jumps, as if vehicles share an id. Check input.columns.vehicle_id."
         notes.append(Note("warning", text))

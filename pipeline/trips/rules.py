@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chargesite.pipeline.ingest.rows import NULL_ISLAND_DEGREES
-from chargesite.pipeline.ingest.zones import DAY, HOUR, SECOND
+from chargesite.pipeline.ingest.zones import DAY, HOUR, SECOND, Times
 from chargesite.pipeline.settings import Cleaning
 from chargesite.pipeline.trips.tracks import Mask, Rows, Tracks
 
@@ -20,8 +20,6 @@ _LONGEST_SILENT_STOP = 12 * HOUR
 _WITNESSES = 3  # on each side of a ping, to judge whether it is a jump
 _WITNESS_REACH = HOUR
 _GPS_NOISE_KM = 0.1
-
-Times = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -116,7 +114,7 @@ def _without_brief(tracks: Tracks, occupied: Mask, state: bool, shortest: int, g
 
 
 def _is_too_fast(km: NDArray[np.float64], elapsed: Times, max_kmh: float) -> Mask:
-    return km > _GPS_NOISE_KM + elapsed * (max_kmh / HOUR)
+    return np.asarray(km > _GPS_NOISE_KM + elapsed * (max_kmh / HOUR))
 
 
 def _jumps(tracks: Tracks, max_kmh: float) -> Mask:

@@ -14,6 +14,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.geometry import KM_PER_DEGREE
 
 PILE_ROWS = 250_000  # small enough to work within the processor's cache
@@ -103,8 +104,13 @@ class Piles:
 
         batches = []
         for path in paths:
-            with pq.ParquetFile(path, read_dictionary=["vehicle_id"], pre_buffer=False) as file:
-                batches += file.read(use_threads=False).to_batches()
+            try:
+                with pq.ParquetFile(path, read_dictionary=["vehicle_id"], pre_buffer=False) as file:
+                    batches += file.read(use_threads=False).to_batches()
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"{path} is damaged. Delete it, and the next run reads its raw file again."
+                ) from error
         pings, done = np.empty(sum(map(len, batches)), _PING), 0
         for batch in batches:
             piece, done = pings[done : done + len(batch)], done + len(batch)

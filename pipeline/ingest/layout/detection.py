@@ -9,12 +9,11 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest import flags, positions, vehicles
-from chargesite.pipeline.ingest.flags import Flag
-from chargesite.pipeline.ingest.names import End
-from chargesite.pipeline.ingest.positions import Place, Positions
-from chargesite.pipeline.ingest.records import Kind
-from chargesite.pipeline.ingest.sample import (
+from chargesite.pipeline.ingest.formats.sheet import Sheet
+from chargesite.pipeline.ingest.layout import flags, positions, vehicles
+from chargesite.pipeline.ingest.layout.flags import Flag
+from chargesite.pipeline.ingest.layout.positions import Place, Positions
+from chargesite.pipeline.ingest.layout.sample import (
     Column,
     DoubtError,
     Sample,
@@ -22,9 +21,14 @@ from chargesite.pipeline.ingest.sample import (
     quick_sample,
     wide_sample,
 )
-from chargesite.pipeline.ingest.sheet import Sheet
-from chargesite.pipeline.ingest.time_formats import shape_of, written_offset_minutes
-from chargesite.pipeline.ingest.times import Times, time_columns, times_by_content, times_in
+from chargesite.pipeline.ingest.layout.time_formats import (
+    date_part,
+    shape_of,
+    written_offset_minutes,
+)
+from chargesite.pipeline.ingest.layout.times import Times, time_columns, times_by_content, times_in
+from chargesite.pipeline.ingest.names import End
+from chargesite.pipeline.ingest.records import Kind
 from chargesite.pipeline.settings.reading import NO_COLUMN, Reading
 
 POLYLINE_STEP_SECONDS = 15
@@ -85,14 +89,15 @@ def detect(sample: Sample, reading: Reading) -> Layout:
     flag = _set_or_none(sample, "occupied", reading)
     is_trip = not flag and (is_trip_end or place.form == "polyline" or _times_an_end(sample))
     time, day, end = _find_time(sample, reading, taken, is_trip=is_trip)
-    found, why_order = positions.positions_in(place, reading, time and written_offset_minutes(time))
+    offset_minutes = written_offset_minutes(time) if time else None
+    found, why_order = positions.positions_in(place, reading, offset_minutes)
     layout = Layout("trips" if is_trip else "pings", found).noting("position", _WHY[place.source])
     if why_order not in ("set", "named") and (found.is_lat_first or place.source == "content"):
         is_swap = place.source == "name" and place.form == "columns"
         swap = "The columns named longitude and latitude are swapped, and were read as such."
         layout = layout.noting("axes", why_order, swap if is_swap else None)
     if count := _find_count(sample, reading, layout, is_timed=time is not None):
-        return _counts(layout, count, time or day, reading)
+        return _counts(sample, layout, count, day or time, reading)
     if time is None:
         return _untimed(sample, layout, day, reading)
     layout = replace(layout, times=times_in(sample, time, day, reading))
@@ -115,11 +120,13 @@ def _find_place(sample: Sample, reading: Reading) -> tuple[Place, bool]:
         sense = place.columns[0].sense
         if sense and sense.meaning in ("lon", "lat", "point"):
             return place, sense.end is not None
-        return place, _has_two_ends(sample, positions.places_by_content(sample))
-    if place := positions.named_place(sample, "end"):
-        return place, True
-    if place := positions.named_place(sample, None):
-        return place, False
+        return place, positions.are_far_apart(positions.places_by_content(sample), sample)
+    end, plain = positions.named_place(sample, "end"), positions.named_place(sample, None)
+    # Pings may carry their fare's destination too.
+    if plain and (not end or (sample.named("time") and _has_named_flag(sample))):
+        return plain, False
+    if end:
+        return end, True
     if positions.named_place(sample, "start"):
         raise DoubtError(
             "it says where trips start, but not where they end. Set input.columns.lon and "
@@ -136,6 +143,10 @@ def _find_place(sample: Sample, reading: Reading) -> tuple[Place, bool]:
             "and input.columns.lat, or remove the file if it is not taxi data."
         )
     return places[0], False
+
+
+def _has_named_flag(sample: Sample) -> bool:
+    return any(map(flags.is_binary, (*sample.named("occupied"), *sample.named("status"))))
 
 
 def _has_two_ends(sample: Sample, places: list[Place]) -> bool:
@@ -192,13 +203,16 @@ def _find_count(
     return None
 
 
-def _counts(layout: Layout, count: Column | None, dates: Column | None, reading: Reading) -> Layout:
-    has_dates = dates is not None and shape_of(dates) != "clock" and len(dates.distinct) > 1
-    if dates and has_dates and "days" not in reading.model_fields_set:
-        raise DoubtError(
-            f"its counts have several values of {dates.title}, and would be added up as one day's. "
-            "Set input.days to the number of days that they cover."
-        )
+def _counts(
+    sample: Sample, layout: Layout, count: Column | None, dates: Column | None, reading: Reading
+) -> Layout:
+    if dates and "days" not in reading.model_fields_set:
+        sample.look_further()
+        if len(set(map(date_part, dates.distinct))) > 1:
+            raise DoubtError(
+                f"it has several dates in {dates.title}, whose counts would be added up as one "
+                "day's. Set input.days to the number of days that they cover."
+            )
     layout = replace(layout, kind="counts", count=count.position if count else None)
     if count is None:
         return layout.noting("drop_offs", "none", "Trips with no times were counted one each.")
@@ -207,7 +221,7 @@ def _counts(layout: Layout, count: Column | None, dates: Column | None, reading:
 
 def _untimed(sample: Sample, layout: Layout, day: Column | None, reading: Reading) -> Layout:
     if layout.kind == "trips":
-        return _counts(layout, None, day, reading)
+        return _counts(sample, layout, None, day, reading)
     raise DoubtError(
         f"no column was found for a time or for a count of drop-offs; it has {sample.listing()}. "
         "Set input.columns.time or input.columns.drop_offs, or remove the file if it is not taxi "
@@ -219,6 +233,9 @@ def _trips(sample: Sample, reading: Reading, layout: Layout, end: End | None) ->
     vehicle = _set_or_none(sample, "vehicle_id", reading)
     if reading.columns.vehicle_id is None:
         vehicle = next((column for column in sample.named("vehicle") if column.distinct), None)
+        if not sample.has_header:
+            first = [c for c in sample.unexplained(layout.columns)[:1] if not shape_of(c)]
+            vehicle = next((c for c in first if not c.position and vehicles.could_be_ids(c)), None)
     if vehicle:
         layout = replace(layout, vehicle=vehicle.position)
         layout = layout.noting("vehicle_id", _why(vehicle, reading.columns.vehicle_id))
@@ -260,8 +277,7 @@ def _pings(sample: Sample, reading: Reading, layout: Layout) -> Layout:
     is_vague = not flag.sense or flag.sense.meaning == "status"
     assumed = None
     if is_vague and reading.occupied_value is None and flag.numbers:
-        named_as = "a flag with no telling name"
-        assumed = f"In {named_as}, 1 was taken to mean occupied (input.occupied_value)."
+        assumed = "A flag of 1 was taken to mean occupied (input.occupied_value)."
     return layout.noting("occupied", _why(flag, reading.columns.occupied), assumed)
 
 
@@ -275,7 +291,7 @@ def _vehicle_by_content(sample: Sample, layout: Layout, taken: set[int]) -> Colu
     candidates = [column for column in candidates if column not in binary]
     if not candidates or not layout.times:
         return None
-    if obvious := vehicles.obvious_vehicle(candidates, len(candidates[0].cells)):
+    if obvious := vehicles.obvious_vehicle(candidates, sample):
         return obvious
     sample.look_further()
     frame = sample.frame()

@@ -11,10 +11,10 @@ from typing import Any
 import polars as pl
 
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest.archives import Member
-from chargesite.pipeline.ingest.delimited import delimited_sheet
-from chargesite.pipeline.ingest.lines import blocks, first_block, top_and_spread
-from chargesite.pipeline.ingest.sheet import (
+from chargesite.pipeline.ingest.formats.archives import Member
+from chargesite.pipeline.ingest.formats.delimited import delimited_sheet
+from chargesite.pipeline.ingest.formats.lines import blocks, first_block, top_and_spread
+from chargesite.pipeline.ingest.formats.sheet import (
     LINE,
     SPREAD_ROWS,
     TOP_ROWS,
@@ -29,6 +29,7 @@ from chargesite.pipeline.text import decode
 MAX_JSON_ARRAY_BYTES = 256 << 20
 _BATCH_ROWS = 1_000_000
 _JSON_ARRAY = re.compile(rb"\s*\[\s*\{")
+_JSON_LINE = re.compile(rb'\A\s*\{|^\{\s*"', re.MULTILINE)
 _FAR_CELL = re.compile(rb'<c r="([A-Z]{3}\d{5,}|[A-Z]{2}\d{7})"')
 
 
@@ -42,7 +43,7 @@ def sheets_of(member: Member, encoding: str | None) -> list[Sheet]:
     if _JSON_ARRAY.match(magic.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")):
         return [_json_array_sheet(member, encoding)]
     head = first_block(member, encoding)
-    if head[:4096].lstrip().startswith(b"{"):
+    if _JSON_LINE.search(head, 0, 4096):
         return [_json_lines_sheet(member, head, encoding)]
     return [delimited_sheet(member, head, encoding)]
 
@@ -215,7 +216,7 @@ def _parsed(line: bytes | str) -> dict[Any, Any]:
 
 def _flat(record: object) -> dict[Any, Any]:
     """Inner objects, such as `"position": {"lon": ...}`, become keys like `position.lon`."""
-    flat = {}
+    flat: dict[Any, Any] = {}
     for key, value in record.items() if isinstance(record, dict) else ():
         if isinstance(value, dict):
             flat |= {f"{key}.{name}": inner for name, inner in value.items()}

@@ -6,6 +6,7 @@ an anonymous temporary file that vanishes with the process.
 
 import bz2
 import gzip
+import hashlib
 import io
 import lzma
 import tarfile
@@ -38,9 +39,15 @@ class Member:
     file: IO[bytes]
     is_cut_short: bool = False
 
-    @property
-    def is_the_raw_file(self) -> bool:
-        return isinstance(self.file, _Meter)
+    def digest(self, of_raw_file: str) -> str:
+        """The same for the same content, packed or not."""
+        if isinstance(self.file, _Meter):
+            return of_raw_file
+        hashed = hashlib.sha256()
+        while data := self.file.read(_STEP_BYTES):
+            hashed.update(data)
+        self.file.seek(0)
+        return hashed.hexdigest()[: len(of_raw_file)]
 
 
 class _Meter(io.BufferedReader):
@@ -125,11 +132,12 @@ def _decompressor(head: bytes) -> Callable[[IO[bytes]], Any] | None:
 def _spooled(
     stream: IO[bytes], label: str, meter: _Meter, may_end_early: bool = False
 ) -> Iterator[tuple[IO[bytes], bool]]:
-    with SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=meter.scratch) as spool:
+    folder = str(meter.scratch) if meter.scratch else None
+    with SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as spool:
         is_cut = False
         while not is_cut:
+            data = b""
             with _unpacking(label, may_end_early):
-                data = b""
                 data = stream.read(_STEP_BYTES)
             if not data:
                 break

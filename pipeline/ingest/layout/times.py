@@ -6,16 +6,18 @@ from datetime import date
 
 import polars as pl
 
-from chargesite.pipeline.ingest import time_formats as formats
+from chargesite.pipeline.ingest.formats.opening import as_text
+from chargesite.pipeline.ingest.formats.sheet import cell_name
+from chargesite.pipeline.ingest.layout import time_formats as formats
+from chargesite.pipeline.ingest.layout.sample import Column, DoubtError, Sample, as_code, only_one
+from chargesite.pipeline.ingest.layout.time_formats import TimeFormat, shape_of
 from chargesite.pipeline.ingest.names import End
-from chargesite.pipeline.ingest.sample import Column, DoubtError, Sample, as_code, only_one
-from chargesite.pipeline.ingest.sheet import cell_name
-from chargesite.pipeline.ingest.time_formats import TimeFormat, shape_of
 from chargesite.pipeline.ingest.zones import DAY
 from chargesite.pipeline.settings.reading import Reading
 
 PLACEHOLDER_DAY = date(2000, 1, 1)
 _IN_UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu)(?! ?[-+] ?\d)|(time|stamp)utc", re.IGNORECASE)
+_IS_PRECISE = re.compile(r"\d{5}[.,]\d{5,}").fullmatch  # as an odometer is not
 _HAS_DATE = re.compile("%[YyFDdej]")
 _HAS_CLOCK = re.compile("%[HIkTR]")
 
@@ -51,7 +53,7 @@ class Times:
             return cells.dt.epoch("us")
         if self.has_date and self.date_column is None:
             return self.format.parse(cells)
-        clock = cells.cast(pl.String).str.strip_chars()
+        clock = as_text(cells)
         if self.format.patterns[0].endswith("%H%M%S"):
             clock = clock.str.replace(r"[.,]0+$", "").replace("", None).str.zfill(6)
         if self.date_column is None:
@@ -83,6 +85,8 @@ def times_by_content(sample: Sample, taken: set[int]) -> tuple[list[Column], Col
             # A long id can pass for an epoch time, but it does not change from row to row.
             most = max(len(column.distinct) for column in found)
             return [column for column in found if len(column.distinct) > most / 2], day
+    if serials := [c for c, _ in shapes if formats.is_serial(c) and c.mostly(_IS_PRECISE)]:
+        return serials, day
     if day and day.position + 1 < len(sample.columns) and day.numbers:
         return [sample.columns[day.position + 1]], day  # such as 20160708, 123000
     return [], day

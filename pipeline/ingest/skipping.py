@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from chargesite.pipeline.ingest.formats.sheet import Row, is_value
 from chargesite.pipeline.ingest.names import sense_of
-from chargesite.pipeline.ingest.sheet import Row, is_value
 from chargesite.pipeline.text import likely_encoding, marked_encoding
 
 NOTE_BYTES = 4096  # how much of a file tells a note from a table
@@ -31,9 +31,20 @@ _OTHER_SUFFIXES = {
 _REASON_OF_SUFFIX = {
     f".{suffix}": reason for reason, words in _OTHER_SUFFIXES.items() for suffix in words.split()
 }
-_TABLE_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".xls", ".gz", ".zip"}
+_TABLE_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".jsonl",
+    ".ndjson",
+    ".parquet",
+    ".xlsx",
+    ".xls",
+    ".gz",
+    ".zip",
+} | {".bz2", ".xz", ".zst", ".tar", ".tgz"}
 _WORD_BREAKS = re.compile(r"[\s,;|^~#\x01，\[\]{}()]+")
 _BINARY = re.compile(r"[\x00\x02-\x08\x0e-\x19]")
+_DEGREES = re.compile(r"(?<![\w./])\d{1,3}\.\d{3,}")
 _VALUE = re.compile(r"""["']?[-+]?\d[-+\d.:/TZeE]*["']?""")
 
 
@@ -57,17 +68,18 @@ def may_be_a_note(name: str) -> bool:
 def reads_as_a_note(head: bytes) -> bool:
     """Whether a file starts as text in which no line is a header and few are rows of values."""
     text = head.decode(marked_encoding(head) or likely_encoding(head), "replace")
-    if _BINARY.search(text) or "\ufffd" in text[:-1]:
+    if _BINARY.search(text) or "\ufffd" in text[:-1] or len(_DEGREES.findall(text)) > 10:
         return False
-    lines = [line for line in text.splitlines() if line.strip()][:30]
+    lines = [line for line in text.splitlines() if line.strip()]
     if len(head) >= NOTE_BYTES and len(lines) == 1 and text.count(" ") < len(text) / 20:
         return False  # one endless line is a damaged table
     rows = 0
     for line in lines:
         words = [word for word in _WORD_BREAKS.split(line) if word]
         values = sum(map(bool, map(_VALUE.fullmatch, words)))
-        rows += values >= max(2, len(words) / 5)
-        if rows > len(lines) / 4:
+        is_dense = line.count(" ") < 30 or line.lstrip().startswith("{")
+        rows += values >= max(2, len(words) / 5) or (is_dense and len(_DEGREES.findall(line)) >= 2)
+        if rows > min(len(lines) / 4, 4):
             return False
     return not (rows and any(map(_names_a_position, lines)))
 

@@ -22,7 +22,7 @@ is_value = re.compile(
     r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?"
     r"|(\d{1,4}[-/.年]\d\d?[-/.月]\d{1,4}日?[ T]?)?"
     r"(\d\d?:\d\d(:\d\d([.,]\d+)?)? ?(Z|[AP]M|UTC|[-+][\d:]+)?)?(?<=.)"
-    r"|(?i:point|linestring) ?\(.*\)|[\[(].*\d.*[\])]"
+    r"|(?i:point|linestring) ?\(.*\)|[\[(](?=.*\d).*[\])]"
 ).fullmatch
 
 
@@ -86,8 +86,19 @@ def find_header(rows: Sequence[Row]) -> tuple[tuple[str, ...] | None, int, int]:
     first = at + 1
     if first < body and first < len(rows) and _is_units(rows[first]):
         first += 1
-    width = max(width, filled_width(rows[at]))
-    return tuple(fit([rows[at]], width)[0]), first, width
+    names = rows[at]
+    is_one_short = len(names) == width - 1 and lower_rows[-1][-1]
+    if is_one_short and _are_row_numbers([row[0] for row in rows[first:] if row][:3]):
+        names = ["", *names]  # as R writes a table
+    width = max(width, filled_width(names))
+    return tuple(fit([names], width)[0]), first, width
+
+
+def _are_row_numbers(cells: list[str]) -> bool:
+    return len(cells) > 1 and cells in (
+        ["0", "1", "2"][: len(cells)],
+        ["1", "2", "3"][: len(cells)],
+    )
 
 
 def _values_in(row: Row) -> int:
@@ -97,11 +108,7 @@ def _values_in(row: Row) -> int:
 def _is_data(row: Row, usual_values: int, width: int) -> bool:
     values = _values_in(row)
     is_full = values > usual_values / 2 and filled_width(row) > min(width / 2, usual_values)
-    return (is_full or values >= max(usual_values, 2)) and not _has_known_names(row, values)
-
-
-def _has_known_names(row: Row, values: int) -> bool:
-    return len(row) - values >= 2 and _header_score(row)[0] >= 2
+    return values >= max(usual_values, 2) or (is_full and _header_score(row)[0] < 2)
 
 
 def _header_score(row: Row) -> tuple[int, int]:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import IO
 
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest.archives import Member
-from chargesite.pipeline.ingest.sheet import SPREAD_ROWS, TOP_ROWS
+from chargesite.pipeline.ingest.formats.archives import Member
+from chargesite.pipeline.ingest.formats.sheet import SPREAD_ROWS, TOP_ROWS
 from chargesite.pipeline.text import likely_encoding, marked_encoding
 
 MAX_LINE_BYTES = 1 << 20

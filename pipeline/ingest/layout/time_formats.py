@@ -10,7 +10,7 @@ from typing import Literal
 
 import polars as pl
 
-from chargesite.pipeline.ingest.sample import (
+from chargesite.pipeline.ingest.layout.sample import (
     MOST,
     Column,
     DoubtError,
@@ -66,7 +66,9 @@ class TimeFormat:
             return _from_epoch(cells, _EPOCH_UNITS[self.unit])
         usual = partial(_from_text, self.patterns[0])
         others = [partial(_from_untidy_text, pattern) for pattern in self.patterns]
-        return first_success(cells.cast(pl.String), usual, *others)
+        return first_success(
+            cells.cast(pl.String), usual, lambda text: usual(text.str.strip_chars()), *others
+        )
 
 
 @lru_cache(maxsize=8)

@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from chargesite.pipeline.ingest.archives import Member
-from chargesite.pipeline.ingest.lines import MAX_LINE_BYTES, blocks, top_and_spread
-from chargesite.pipeline.ingest.sheet import (
+from chargesite.pipeline.errors import InputError
+from chargesite.pipeline.ingest.formats.archives import Member
+from chargesite.pipeline.ingest.formats.lines import MAX_LINE_BYTES, blocks, top_and_spread
+from chargesite.pipeline.ingest.formats.sheet import (
     LINE,
     SAMPLED_TOP_ROWS,
     Row,
@@ -26,8 +27,11 @@ _SEPARATORS = {
     "^": "carets", "~": "tildes", "#": "hashes", "\x01": "control characters",
     "\x1f": "control characters", " ": "spaces", ":": "colons",
 }  # fmt: skip
+MAX_COLUMNS = 1000
 _OFTEN_WITHIN_CELLS = " :"
 _MAX_LINES_IN_A_CELL = 50
+_BLANK_LINES = re.compile(rb"\A(?:[ \t\r,;]*+\n)*+")
+_POLYLINE = re.compile(r"\[ ?\[[-+\d., \[\]]*+|LINESTRING ?\([-+\d., ]*+\)?")
 _SPACES = re.compile(rb"[ \t]+")
 _CLOCK = re.compile(r"\d\d?:\d\d.*").fullmatch
 
@@ -36,11 +40,20 @@ csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
 
 def delimited_sheet(member: Member, head: bytes, encoding: str | None) -> Sheet:
     """`head` is the first block of the member's text."""
-    top, spread = top_and_spread(head)
+    body = _BLANK_LINES.sub(b"", head, count=1)
+    if not body and len(head) > MAX_LINE_BYTES:
+        raise InputError(f"{member.label} starts with over 1 MB of blank lines. Remove them.")
+    top, spread = top_and_spread(body)
     separator = _find_separator([line for line in top if line.strip()][-6:])
     numbered = list(_records(top, separator))
+    if max(len(row) for _, row in numbered) > MAX_COLUMNS:
+        raise InputError(
+            f"{member.label} has a line of over {MAX_COLUMNS:,} cells, which is the limit. Check "
+            "that each row is on a line of its own."
+        )
     header, first, width = find_header([row for _, row in numbered])
     skipped_lines = numbered[first][0] if first < len(numbered) else len(top)
+    skipped_lines += head.count(b"\n", 0, len(head) - len(body))
     rows = [row for _, row in numbered[first:]][: SAMPLED_TOP_ROWS if spread else None]
     sample = fit([*rows, *(_split(line, separator) for line in spread)], width)
     if header and sample and separator == " ":
@@ -61,6 +74,7 @@ def _find_separator(lines: Sequence[str]) -> str:
         doubt = 0.6 if separator in _OFTEN_WITHIN_CELLS else 1
         return clean * doubt, even * doubt
 
+    lines = [_POLYLINE.sub("0", line)[:10_000] for line in lines]
     text = "\n".join(line.strip() for line in lines)
     found = [separator for separator in _SEPARATORS if separator in text]
     return max(found, key=merit, default=",")

@@ -11,14 +11,13 @@ from statistics import median
 import polars as pl
 
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest.formats import text_rows
+from chargesite.pipeline.ingest.formats.opening import text_rows
+from chargesite.pipeline.ingest.formats.sheet import MISSING, Row, Sheet, cell_name, fit
 from chargesite.pipeline.ingest.names import End, Meaning, Sense, normalise, sense_of
-from chargesite.pipeline.ingest.sheet import MISSING, Row, Sheet, cell_name, fit
 
 MOST = 0.7  # of a column's values must agree on what it holds; the rest may be bad rows
-_WIDE_TOP_ROWS = 20_000
+_WIDE_TOP_CELLS = 400_000
 _WIDE_ROWS_PER_CHUNK = 1_000
-_WIDE_COLUMNS = 200
 _POINT_ZERO = re.compile(r"(?<=\d)[.,]0+$")
 
 
@@ -115,10 +114,10 @@ def quick_sample(sheet: Sheet) -> Sample:
 
 def wide_sample(sheet: Sheet) -> Sample:
     rows: list[Row] = []
-    positions = range(min(sheet.width, _WIDE_COLUMNS))
+    positions = range(sheet.width)
     for chunk in sheet.chunks(dict.fromkeys(positions, pl.String)):
         cells = chunk.select(cell_name(at) for at in positions)
-        top = 0 if rows else _WIDE_TOP_ROWS
+        top = 0 if rows else _WIDE_TOP_CELLS // sheet.width
         step = max((cells.height - top) // _WIDE_ROWS_PER_CHUNK, 1)
         rows += text_rows(pl.concat([cells.head(top), cells.gather_every(step, top)]))
     return _sample_of(sheet, fit(rows, sheet.width), is_wide=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from chargesite.pipeline.ingest.names import normalise
-from chargesite.pipeline.ingest.sample import (
+from chargesite.pipeline.ingest.formats.sheet import MISSING, cell_name
+from chargesite.pipeline.ingest.layout.sample import (
     Column,
     DoubtError,
     Sample,
@@ -13,17 +13,18 @@ from chargesite.pipeline.ingest.sample import (
     as_number,
     only_one,
 )
-from chargesite.pipeline.ingest.sheet import MISSING, cell_name
+from chargesite.pipeline.ingest.names import normalise
 from chargesite.pipeline.settings.reading import Reading
 
 _SPELLINGS = {
     "1": "true t yes y on 是 wahr vrai",
     "0": "false f no n off 否 falsch faux",
-    "occupied": "hired busy loaded full engaged ontrip intrip withpassenger pob 载客 重车 重 有客 载人",
+    "occupied": "hired busy loaded full engaged ontrip withpassenger pob 载客 重车 重 有客 载人",
     "vacant": "empty free available idle forhire unoccupied cruising 空车 空 空载 空驶 无客 未载客",
 }
 _CODE_OF = {word: code for code, words in _SPELLINGS.items() for word in words.split()}
 _IS_OCCUPIED = {"1": True, "0": False, "occupied": True, "vacant": False}
+_WORDS = {"occupied", "vacant"}
 _MAX_STATES = 5
 
 
@@ -41,7 +42,7 @@ class Flag:
         cells = chunk[cell_name(self.column)].cast(pl.String)
         if self.occupied in (None, {"1"}):
             ones = cells == "1"
-            if ones.sum() + (cells == "0").sum() == len(cells):
+            if int(ones.sum()) + int((cells == "0").sum()) == len(cells):
                 return ones
         is_sound = time.is_not_null() & lat.is_not_null()
         meanings = {value: self._meaning(str(value)) for value in cells.unique().drop_nulls()}
@@ -56,6 +57,8 @@ class Flag:
 
     def _meaning(self, value: str) -> bool | None:
         code = code_of(value)
+        if code in _WORDS and self.occupied and self.occupied <= {"0", "1"}:
+            return _IS_OCCUPIED[code]  # the setting is for other files' digits
         if self.occupied is not None and (code in self.occupied or code not in MISSING):
             return code in self.occupied
         return _IS_OCCUPIED.get(code)
@@ -95,7 +98,7 @@ def flag_by_content(sample: Sample, taken: set[int]) -> Column | None:
     states = [column for column in columns if _has_few_states(column)]
     if binary or states:
         sample.look_further()
-    in_words = [column for column in binary if _codes(column) <= {"occupied", "vacant"}]
+    in_words = [column for column in binary if _codes(column) <= _WORDS]
     if in_words or (binary and not states and not sample.has_header):
         return only_one(in_words or binary, "occupied", "the occupancy flag")
     if states:
@@ -153,4 +156,4 @@ def is_binary(column: Column) -> bool:
 def _has_few_states(column: Column) -> bool:
     codes = _codes(column)
     is_coded = all(code in _IS_OCCUPIED or len(code) == 1 for code in codes)
-    return 1 < len(codes) <= _MAX_STATES and (is_coded or bool(codes & {"occupied", "vacant"}))
+    return 1 < len(codes) <= _MAX_STATES and (is_coded or bool(codes & _WORDS))

@@ -8,9 +8,9 @@ from typing import Literal
 
 import polars as pl
 
-from chargesite.pipeline.ingest.formats import as_text
-from chargesite.pipeline.ingest.names import End, normalise
-from chargesite.pipeline.ingest.sample import (
+from chargesite.pipeline.ingest.formats.opening import as_text
+from chargesite.pipeline.ingest.formats.sheet import cell_name
+from chargesite.pipeline.ingest.layout.sample import (
     Column,
     DoubtError,
     Sample,
@@ -18,7 +18,7 @@ from chargesite.pipeline.ingest.sample import (
     as_numbers,
     only_one,
 )
-from chargesite.pipeline.ingest.sheet import cell_name
+from chargesite.pipeline.ingest.names import End, normalise
 from chargesite.pipeline.ingest.zones import SECOND, is_inhabited, offset_at, zone_at
 from chargesite.pipeline.settings.reading import Reading
 
@@ -31,6 +31,8 @@ _IS_POINT = re.compile(
 _IS_POLYLINE = re.compile(rf"(?i:linestring)\s*\(.*|\[\s*([\[(]\s*{_PAIR}.*|\])").fullmatch
 _IS_DEGREES = re.compile(r"[-+]?\d{1,3}[.,]\d{2,}([eE][-+]?\d+)?").fullmatch
 _CITY_DEGREES = 5  # the middle half of a fleet's positions spans less than this
+_TRIP_DEGREES = 0.002
+_FIRST_AXES = ("lat", "lon", "lng")  # as in a column named lat_lon
 _JANUARY, _JULY = 1_705_000_000 * SECOND, 1_720_000_000 * SECOND
 
 
@@ -117,6 +119,20 @@ def places_by_content(sample: Sample) -> list[Place]:
     return places + [Place(pair, "columns", "content") for pair in pairs]
 
 
+def are_far_apart(places: list[Place], sample: Sample) -> bool:
+    """Whether there are two places, as far apart as a trip's ends and not two takes on one fix."""
+    if len(places) != 2:
+        return False
+    frame = sample.frame()
+    start, end = (
+        Positions(tuple(c.position for c in place.columns), place.form, False).parse(frame)[0]
+        for place in places
+    )
+    apart = (end - start).drop_nulls().drop_nans().to_list() or [0]
+    usual = median(apart)
+    return bool(median(abs(each - usual) for each in apart) > _TRIP_DEGREES)
+
+
 def positions_in(
     place: Place, reading: Reading, offset_minutes: int | None
 ) -> tuple[Positions, str]:
@@ -174,9 +190,6 @@ def _order(place: Place, reading: Reading, offset_minutes: int | None) -> tuple[
         for zone in zones
     ]
     return fits[1] if fits[0] != fits[1] else None, "the other order is in another time zone"
-
-
-_FIRST_AXES = ("lat", "lon", "lng")
 
 
 def _packed_place(column: Column, source: Literal["name", "content"]) -> Place | None:

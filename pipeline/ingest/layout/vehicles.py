@@ -1,0 +1,108 @@
+"""Which column names the vehicle, when no name says so: the one that makes tracks hang together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from chargesite.pipeline.datum import Degrees
+from chargesite.pipeline.geometry import haversine_km
+from chargesite.pipeline.ingest.formats.sheet import MISSING
+from chargesite.pipeline.ingest.layout.sample import Column, DoubtError, Sample, as_code
+from chargesite.pipeline.ingest.zones import HOUR, Times
+
+SYNTHETIC_PREFIX = "synthetic-"
+_MANY_IDS = 200
+_LARGEST_MEASURE = 360  # a speed or a heading is no larger
+_IMPOSSIBLE_KMH = 300
+_LONGEST_STEP_KM = 20  # so that a few wild fixes do not decide
+_CHECKED_STEPS = 500
+
+
+def could_be_ids(column: Column) -> bool:
+    return all(number.is_integer() for number in column.numbers[:50])
+
+
+def obvious_vehicle(candidates: Sequence[Column], sample: Sample) -> Column | None:
+    """A column called `id` that repeats; or the first, if no speed or heading looks like it."""
+    first = next((c for c in candidates if c.position == 0 or c.sense), None)
+    if first is None:
+        return None
+    if len(first.distinct) == 1:  # but not, say, the name of the city
+        return first if first.sense or not sample.has_header or _has_digits(first) else None
+    repeats = _repeats(first) if sample.is_wide else len(first.distinct) <= len(first.cells) / 2
+    is_code = _is_unlike_a_measure(first) and not sample.has_header
+    return first if repeats and (first.sense or is_code) else None
+
+
+def vehicle_by_tracks(candidates: Sequence[Column], fixes: pl.DataFrame) -> Column | None:
+    """The candidate under which a vehicle moves least between pings, or None if none is needed."""
+
+    def step_km(column: Column | None) -> float:
+        ids = pl.Series(column.cells) if column else pl.lit(0)
+        km = _mean_step_km(fixes.with_columns(vehicle_id=ids)) + 1e-3
+        # Ids usually come first; any other column must clearly beat having none.
+        return km * (0.9 if column is None else 0.5 if column.position == 0 else 1)
+
+    repeating = [column for column in candidates if len(column.distinct) > 1 and _repeats(column)]
+    if best := min([None, *repeating], key=step_km):
+        return best
+    constant = [c for c in candidates if len(c.distinct) == 1 and _is_unlike_a_measure(c)]
+    return max(filter(_has_digits, constant), key=lambda c: len(c.distinct[0]), default=None)
+
+
+def _repeats(column: Column) -> bool:
+    return len(column.distinct) < 0.98 * len(column.cells)
+
+
+def _has_digits(column: Column) -> bool:
+    return any(map(str.isdigit, column.distinct[0]))
+
+
+def _is_unlike_a_measure(column: Column) -> bool:
+    return not column.numbers or min(column.numbers) > _LARGEST_MEASURE
+
+
+def _mean_step_km(fixes: pl.DataFrame) -> float:
+    fixes = fixes.drop_nulls().filter(
+        pl.col("lon").abs().is_between(1e-9, 180), pl.col("lat").abs() <= 90
+    )
+    fixes = fixes.unique().sort("vehicle_id", "time", "lon", "lat")
+    is_step = np.diff(fixes["vehicle_id"].rle_id().to_numpy()) == 0
+    lon, lat = fixes["lon"].to_numpy(), fixes["lat"].to_numpy()
+    km = haversine_km(lon[:-1], lat[:-1], lon[1:], lat[1:])[is_step]
+    return float(np.minimum(km, _LONGEST_STEP_KM).mean()) if len(km) else np.inf
+
+
+def check_one_vehicle(time: Times, lon: Degrees, lat: Degrees) -> None:
+    """Refuse pings that are taken for one vehicle's, if no vehicle could have sent them."""
+    order = np.argsort(time, kind="stable")
+    order = order[lon[order] != 0]
+    every = len(order) // _CHECKED_STEPS + 1
+    start, end = order[:-1:every], order[1::every]
+    km = haversine_km(lon[start], lat[start], lon[end], lat[end])
+    impossible = np.count_nonzero(km > 0.5 + _IMPOSSIBLE_KMH * (time[end] - time[start]) / HOUR)
+    if impossible > max(len(km) / 4, 4):
+        raise DoubtError(
+            "no column was found for the vehicle, but the positions jump about too much for one. "
+            'Set input.columns.vehicle_id to its column, or to "none" if it is one vehicle. If '
+            "each row is a drop-off, name the columns dropoff_time, dropoff_lon and dropoff_lat."
+        )
+
+
+def vehicle_ids(cells: pl.Series) -> tuple[pl.Series, int, int]:
+    """The ids as trimmed text or null; how many different ones are synthetic, and how many not."""
+    cells = cells.cast(pl.String)
+    is_one = len(cells) and not cells.null_count() and (cells == cells[0]).all()
+    distinct = cells.slice(0, 1) if is_one else cells.unique().drop_nulls()
+    if len(distinct) < _MANY_IDS:
+        suspects = distinct.to_list()
+        synthetic = sum(SYNTHETIC_PREFIX in text for text in suspects)
+    else:  # Polars sifts a large fleet's ids, and Python is quicker for a few
+        is_missing = distinct.str.to_lowercase().is_in(list(MISSING))
+        suspects = distinct.filter(is_missing | distinct.str.contains(r"^\s|\s$|[.,]0+$")).to_list()
+        synthetic = int(distinct.str.contains(SYNTHETIC_PREFIX, literal=True).sum())
+    plain = {text: None if as_code(text).lower() in MISSING else as_code(text) for text in suspects}
+    changed = {text: code for text, code in plain.items() if text != code}
+    others = len(distinct) - synthetic - list(plain.values()).count(None)
+    return cells.replace(changed) if changed else cells, synthetic, others
