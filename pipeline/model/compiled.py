@@ -26,7 +26,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 def compilable(function: F) -> F:
     """Plain Python when Python calls it, and machine code inside a `compiled` function."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def compiled(function: F) -> F:
@@ -34,7 +34,7 @@ def compiled(function: F) -> F:
     # numba's cache watches only the caller's file. It files code under the function's name, so
     # a digest there makes an edit to a callee in another file count too.
     function.__qualname__ += f"_{_digest_of_compiled_sources()}"
-    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     try:
         return cast(F, njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written to, so each process compiles for itself

@@ -54,7 +54,7 @@ def cost_plan(
     sites = positions(city.sites["site_id"], ids)
     station_of, km = _nearest(city, sites)
     charges = np.bincount(station_of, city.charges_per_day, len(sites))
-    arrivals = np.bincount(station_of, city.busy_arrivals_per_hour, len(sites))
+    arrivals = np.bincount(station_of, city.busy_arrivals_per_hour, len(sites)).astype(float)
     prices = SitePrices.of(city, settings)
     if chargers is None:
         loads = arrivals / settings.charger.services_per_hour

@@ -78,10 +78,10 @@ class Annealer:
         driving = (problem.travel_price * (distance - self._shortest)).sum()
         opening = np.abs(prices.opening[plan.is_open & ~problem.limits.must_open]).sum()
         at_stake = driving + opening + prices.charger[plan.is_open].sum()
-        return float((at_stake or abs(plan.cost) or 1) / np.count_nonzero(plan.is_open))
+        return float((at_stake or abs(plan.cost) or 1) / plan.stations)
 
     def _moves(self, plan: Candidate) -> int:
-        stations, points = np.count_nonzero(plan.is_open), self._problem.points
+        stations, points = plan.stations, self._problem.points
         wanted = _MOVES_PER_STATION * stations + _MOVES_PER_SITE * self._problem.sites
         visits_per_move = 10 + points / stations + points / 200
         return 20 + int(self._effort * min(wanted, _MOST_POINT_VISITS / visits_per_move))

@@ -7,6 +7,8 @@ to against all sites. Only those checks count as bounds.
 import math
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 import numpy as np
 
@@ -18,24 +20,35 @@ from chargesite.pipeline.solver.problem import Problem
 ROUNDS = 100
 _STEPS_PER_ROUND = 10
 _CLOSED_GAP = 1e-9
+_MOST_OFFERS = (
+    1_500_000_000  # about a minute of one core; reached only where driving is all but free
+)
 
-_FIRST_PACE, _FASTEST_PACE, _SLOWEST_PACE = 0.05, 2.0, 1e-6
+_FIRST_PACE, _FASTEST_PACE, _SLOWEST_PACE = 0.05, 2.0, 1e-5
 _FASTER, _SLOWER = 1.1, 0.7
 _FAILURES_BEFORE_SLOWING = 5
 _NEW_SLOPE_WEIGHT = (0.03, 0.3)
 
 
-def rising_bounds(problem: Problem, plan: Candidate, deadline: float = math.inf) -> Iterator[float]:
-    """The best bound so far, at the start and after each of at most `ROUNDS` rounds."""
-    dual, all_sites = Dual(problem, plan), np.arange(problem.sites)
+def rising_bounds(
+    problem: Problem, plan: Candidate, workers: int = 1, deadline: float = math.inf
+) -> Iterator[float]:
+    """The best bound so far, after each of at most `ROUNDS` rounds."""
+    with ThreadPoolExecutor(workers) as pool:
+        dual = Dual(problem, plan, pool)
+        for bound in islice(_rounds(dual, np.arange(problem.sites), plan.cost), ROUNDS):
+            yield bound
+            is_closed = plan.cost - bound <= _CLOSED_GAP * abs(plan.cost)
+            if is_closed or dual.offers_weighed > _MOST_OFFERS or time.monotonic() > deadline:
+                return
+
+
+def _rounds(dual: Dual, all_sites: Integers, target: float) -> Iterator[float]:
     best = dual.relax(dual.first_prices, all_sites)
     promising = dual.promising_sites(best.values)
-    climb = _Climb(dual, plan.cost, best)
-    for _ in range(ROUNDS):
+    climb = _Climb(dual, target, best)
+    while climb.pace > _SLOWEST_PACE:
         yield best.bound
-        is_closed = plan.cost - best.bound <= _CLOSED_GAP * abs(plan.cost)
-        if is_closed or climb.pace < _SLOWEST_PACE or time.monotonic() > deadline:
-            return
         reached = best
         for _ in range(_STEPS_PER_ROUND):
             reached = climb.step(reached, promising)

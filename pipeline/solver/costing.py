@@ -32,6 +32,10 @@ class Candidate(NamedTuple):
     money_price: float
     """What one more unit of budget would save a year."""
 
+    @property
+    def stations(self) -> int:
+        return int(np.count_nonzero(self.is_open))
+
     def merit(self) -> tuple[float, float]:
         """Lower is better, and keeping within the limits comes before cost."""
         return self.violation, self.cost

@@ -7,6 +7,8 @@ the price of money and the price of coverage, which are never negative.
 """
 
 import math
+from concurrent.futures import Executor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from chargesite.pipeline.solver.relaxation import Multipliers, site_choices
 
 REWARDS, LIMIT_PRICES = slice(-2), slice(-2, None)
 _MOST_TABULATED_CHARGERS = 10_000
+_PAIRS_PER_TASK = 400_000
 _ROUNDING = 1e-12
 _MONEY_SCALE, _COVERAGE_SCALE = 10, 0.3  # found by trial; a tenth or ten times does nearly as well
 
@@ -36,9 +39,10 @@ class Relaxed(NamedTuple):
 class Dual:
     """`plan` suggests the first prices and their scales; no bound depends on it being good."""
 
-    def __init__(self, problem: Problem, plan: Candidate) -> None:
-        self._problem, self._plan = problem, plan
-        station_load = np.bincount(plan.station_of, problem.load, problem.sites)
+    def __init__(self, problem: Problem, plan: Candidate, pool: Executor) -> None:
+        self._problem, self._plan, self._pool = problem, plan, pool
+        self.offers_weighed = 0
+        station_load = np.bincount(plan.station_of, problem.load, problem.sites).astype(float)
         self._floor = _floor_for(problem, plan, float(station_load.max()))
         # Dearer money should raise every reward at once, and not step by step.
         self._investment = problem.load * problem.prices.charger_investment[plan.station_of]
@@ -51,8 +55,12 @@ class Dual:
         money_price, coverage_price = prices[LIMIT_PRICES].tolist()
         rewards = prices[REWARDS] + money_price * self._investment
         multipliers = Multipliers(rewards, money_price, coverage_price)
-        values = site_choices(problem, self._floor, multipliers, sites).values
-        chosen = site_choices(problem, self._floor, multipliers, self._best_of(sites, values))
+        choices_of = partial(site_choices, problem, self._floor, multipliers)
+        batches = np.array_split(sites, 1 + len(sites) * problem.points // _PAIRS_PER_TASK)
+        choices = list((self._pool.map if len(batches) > 1 else map)(choices_of, batches))
+        self.offers_weighed += sum(int(batch.offers.sum()) for batch in choices)
+        values = np.concatenate([batch.values for batch in choices])
+        chosen = choices_of(self._best_of(sites, values))
         unserved = 1 - chosen.served
         terms = [problem.base_cost, rewards.sum(), chosen.values.sum()]
         overspent = undercovered = 0.0
@@ -77,7 +85,7 @@ class Dual:
 
     def promising_sites(self, values: Floats) -> Integers:
         """From the values of all sites: the best overall, and the best around each station."""
-        overall = self._ranked(np.arange(len(values)), values)[: 3 * self._plan.is_open.sum() + 20]
+        overall = self._ranked(np.arange(len(values)), values)[: 3 * self._plan.stations + 20]
         area_of = self._plan.station_of[self._problem.geography.home]
         by_area = np.lexsort((values, area_of))
         areas = area_of[by_area]
@@ -85,7 +93,7 @@ class Dual:
         return np.union1d(overall, by_area[place_in_area < 2 + np.bincount(areas)[areas] / 10])
 
     def _best_of(self, sites: Integers, values: Floats) -> Integers:
-        """The existing sites and those that gain, at least one; or the best `count`, gain or not."""
+        """Existing sites and those that gain, at least one; or a fixed count, gain or not."""
         limits = self._problem.limits
         count = limits.stations
         if count == ANY_COUNT:

@@ -78,7 +78,7 @@ def repaired(problem: Problem, bits: Flags, rng: np.random.Generator) -> Flags:
     """With the existing stations open, and random sites opened or closed to meet the count."""
     limits = problem.limits
     is_open = bits | limits.must_open
-    count = np.count_nonzero(is_open)
+    count = int(np.count_nonzero(is_open))
     if missing := (max(count, 1) if limits.stations == ANY_COUNT else limits.stations) - count:
         choices = np.flatnonzero(~is_open if missing > 0 else is_open & ~limits.must_open)
         is_open[rng.choice(choices, abs(missing), replace=False)] = missing > 0

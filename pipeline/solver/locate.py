@@ -71,7 +71,7 @@ def locate(
         )
     sites = np.flatnonzero(found.best.is_open)
     total = float(opening[sites].sum() + matrix[:, sites].min(axis=1).sum())
-    return Located(sites.tolist(), total, min(found.lower_bound, total))
+    return Located(sites.tolist(), total, found.lower_bound)
 
 
 def _problem(matrix: Floats, opening: Floats, count: int) -> Problem:

@@ -40,10 +40,10 @@ class Network(NamedTuple):
     """By site: its `station_tally`."""
     station_of: Indices
     distance: Floats
-    first_rank: Indices
+    first_rank: Integers
     second_of: Indices
     second_distance: Floats
-    second_rank: Indices
+    second_rank: Integers
     attracted: NDArray[np.uint64]
     """By site, a bit for each point that it serves, or would serve if it opened."""
     changed: Integers
@@ -64,10 +64,10 @@ def blank_network(problem: Problem, is_open: Flags) -> Network:
         tallies=np.zeros((sites, len(Tally._fields))),
         station_of=np.empty(points, np.int32),
         distance=np.empty(points),
-        first_rank=np.full(points, -1, np.int32),
+        first_rank=np.full(points, -1, np.int64),
         second_of=np.empty(points, np.int32),
         second_distance=np.empty(points),
-        second_rank=np.empty(points, np.int32),
+        second_rank=np.empty(points, np.int64),
         attracted=np.zeros((sites, -(-points // _WORD)), np.uint64),
         changed=np.empty(sites, np.int64),
         is_changed=np.zeros(sites, np.bool_),
@@ -102,7 +102,7 @@ def try_move(
         won = net.attracted[opened, word] if opened != NO_SITE else np.uint64(0)
         moving = won | net.attracted[closed, word] if closed != NO_SITE else won
         while moving:
-            i = word * _WORD + np.int64(trailing_zeros(moving))
+            i = word * _WORD + np.int64(trailing_zeros(moving))  # type: ignore[call-arg]
             moving &= moving - _ONE
             distance, to = net.second_distance[i], np.int64(net.second_of[i])
             if opened != NO_SITE and (geography.distance[opened, i], opened) < (distance, to):
@@ -149,7 +149,7 @@ def make_move(
 
 @compilable
 def _reassign(problem: Problem, net: Network, i: int, opened_rank: int, closed_rank: int) -> None:
-    first, second = np.int64(net.first_rank[i]), np.int64(net.second_rank[i])
+    first, second = net.first_rank[i], net.second_rank[i]
     known_up_to = second
     if closed_rank == first:
         first, second = second, _UNKNOWN

@@ -19,6 +19,7 @@ from chargesite.pipeline.solver.solving import solve
 from chargesite.pipeline.tables.plan import CONVERGENCE
 
 _RIVAL_SHARE_OF_TIME = 0.2
+_ROUNDING = 1e-9  # covers the margin that the search adds to every load
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ def _search(solver: Solver, workers: int, effort: float) -> Search:
 
 
 def _with_bound(plan: Plan, bound: float) -> Plan:
-    cost, bound = plan.total_cost, max(bound, 0.0)  # no price is negative
+    cost, bound = plan.total_cost, max(bound * (1 - _ROUNDING), 0.0)  # no price is negative
     gap_pct = 100 * (cost - bound) / cost if cost else 0.0
     return replace(plan, summary=plan.summary.with_columns(lower_bound=bound, gap_pct=gap_pct))
 

@@ -24,10 +24,10 @@ class Qubits:
         self._margin = math.asin(math.sqrt(min(1 / length, 0.25)))
         start = np.full((population, length), math.asin(math.sqrt(probability)))
         self._angle = start.clip(self._margin, math.pi / 2 - self._margin)
-        self.probability = np.sin(self._angle) ** 2
+        self._probability = np.sin(self._angle) ** 2
 
     def observe(self, rng: np.random.Generator) -> Flags:
-        return rng.random(self.probability.shape) < self.probability
+        return np.less(rng.random(self._angle.shape), self._probability)
 
     def rotate(self, observed: Flags, is_worse: Flags, best: Flags, angle: float) -> None:
         """The rotation gate: in a worse chromosome, each qubit that was observed unlike the best
@@ -35,4 +35,4 @@ class Qubits:
         rows, bits = np.nonzero((observed != best) & is_worse[:, None])
         turned = self._angle[rows, bits] + np.where(best[bits], angle, -angle)
         self._angle[rows, bits] = turned = turned.clip(self._margin, math.pi / 2 - self._margin)
-        self.probability[rows, bits] = np.sin(turned) ** 2
+        self._probability[rows, bits] = np.sin(turned) ** 2

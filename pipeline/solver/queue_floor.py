@@ -19,7 +19,7 @@ _SPARE_IN_DEVIATIONS = np.geomspace(8, 0.003, 256)
 
 
 class QueueFloor(NamedTuple):
-    """Rows are numbers of chargers. Stations with more than it has rows count as having no queue."""
+    """Rows are numbers of chargers. A station beyond the last counts as having no queue."""
 
     fees: Floats
     profit: Floats

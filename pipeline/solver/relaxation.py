@@ -30,12 +30,15 @@ class Choices(NamedTuple):
     uncovered: Floats
     served: Floats
     """By point: how many times those sites serve it."""
+    offers: Integers
+    """How many points each site had to weigh: a measure of the work done."""
 
 
 def site_choices(
     problem: Problem, floor: QueueFloor, multipliers: Multipliers, sites: Integers
 ) -> Choices:
-    choices = Choices(*np.zeros((3, len(sites))), np.zeros(problem.points))
+    values, investments, uncovered = np.zeros((3, len(sites)))
+    choices = Choices(values, investments, uncovered, np.zeros(problem.points), 0 * sites)
     offers, yields = np.empty(problem.points, np.int64), np.empty(problem.points)
     _choose(problem, floor, multipliers, sites, choices, offers, yields)
     return choices
@@ -72,7 +75,7 @@ def _choose(
         _sort_by_falling_yield(offers[:count], yields[:count])
         charger = prices.charger[j] + multipliers.money_price * prices.charger_investment[j]
         least, chargers, load = _best_size(problem, floor, j, charger, offers[:count], yields)
-        choices.values[k] = value + least
+        choices.values[k], choices.offers[k] = value + least, count
         choices.investments[k] = prices.opening_investment[j]
         choices.investments[k] += chargers * prices.charger_investment[j]
         for i in offers[:count]:

@@ -7,7 +7,7 @@ the same bound can prove that less will not.
 
 import math
 from dataclasses import replace
-from itertools import chain, combinations
+from itertools import accumulate, chain, combinations
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from chargesite.pipeline.solver.evolution import Search
 from chargesite.pipeline.solver.problem import Problem
 from chargesite.pipeline.solver.solving import Solution, solve
 
-_MOST_PLANS_TO_LIST = 5_000
+_MOST_PLANS_TO_LIST = 20_000
+_MOST_PAIRS_TO_VISIT = 2_000_000_000
 
 
 def start_within_limits(problem: Problem, search: Search, settings: Settings) -> Flags:
@@ -45,7 +46,7 @@ def start_within_limits(problem: Problem, search: Search, settings: Settings) ->
     if cheapest.best.cost > limits.budget:
         least = cheapest.lower_bound or 0
         is_settled = cheapest.best.cost - least < 1
-        proof = "" if is_settled else f"; no plan needs less than {math.floor(least):,}"
+        proof = "" if is_settled else f"; no plan can do with less than {math.floor(least):,}"
         raise _no_plan(
             least > limits.budget,
             f"sites.budget is {settings.sites.budget:,.0f}. The least budget found for stable "
@@ -90,7 +91,8 @@ def _try_every_plan(problem: Problem) -> Solution | None:
     sizes = range(0 if existing else 1, len(free) + 1)
     if limits.stations != ANY_COUNT:
         sizes = range(limits.stations - existing, limits.stations - existing + 1)
-    if any(math.comb(len(free), size) * len(sizes) > _MOST_PLANS_TO_LIST * 4 for size in sizes):
+    most = min(_MOST_PLANS_TO_LIST, _MOST_PAIRS_TO_VISIT // (problem.points * problem.sites))
+    if any(plans > most for plans in accumulate(math.comb(len(free), size) for size in sizes)):
         return None
 
     def with_sites(new: tuple[int, ...]) -> Candidate:

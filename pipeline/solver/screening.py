@@ -140,22 +140,25 @@ def _check_coverage(city: City, settings: Settings, limits: Limits, densest: _De
     share = math.floor(10_000 * (1 - uncovered / charges.sum())) / 10_000
     lower_share = f", or sites.coverage_share to at most {share:g}" if share else ""
     raise _impossible(
-        f"with every usable site open, only {share:.2%} of charges are within "
-        f"{settings.sites.coverage_km:g} km of a station. Set sites.coverage_km to at least "
-        f"{radius_km:g}{lower_share}."
+        f"with all sites open{_if_any_struck_out(densest.is_open)}, only {share:.2%} of charges "
+        f"are within {settings.sites.coverage_km:g} km of a station. Set sites.coverage_km to at "
+        f"least {radius_km:g}{lower_share}."
     )
 
 
 def _check_count(limits: Limits, is_usable: Flags) -> None:
     count, usable, existing = limits.stations, is_usable.sum(), limits.must_open.sum()
     if count > usable:
-        why = "" if is_usable.all() else " that can keep within their limit on chargers"
         raise _impossible(
-            f"sites.count is {count:,}, but the sites{why} number only {usable:,}. Lower it, or "
-            "add sites through sites.candidates or a finer area.cell_km."
+            f"sites.count is {count:,}, but the sites{_if_any_struck_out(is_usable)} number only "
+            f"{usable:,}. Lower it, or add sites through sites.candidates or a finer area.cell_km."
         )
     if count < existing:
         raise _impossible(
             f"sites.count is {count:,}, but it includes the existing stations, which stay open. "
             f"Set it to at least {existing:,}."
         )
+
+
+def _if_any_struck_out(is_usable: Flags) -> str:
+    return "" if is_usable.all() else " that can keep within their limit on chargers"

@@ -45,5 +45,6 @@ def solve(
         costs.append(None if best.violation else best.cost)
     if best.violation or not prove:
         return Solution(best, costs, None)
-    *_, bound = shown(rising_bounds(problem, best, deadline), "Proving the gap", ROUNDS)
+    bounds = rising_bounds(problem, best, search.workers, deadline)
+    *_, bound = shown(bounds, "Proving the gap", ROUNDS)
     return Solution(best, costs, bound)
