@@ -7,7 +7,7 @@ from time import time as now
 import dagster as dg
 from filelock import Timeout
 
-from chargesite.assets.jobs import JOBS, Launch, next_launch
+from chargesite.assets.jobs import INGEST, JOBS, Launch, due_launches
 from chargesite.assets.project import Project, standing_options
 from chargesite.assets.runs import fail_dead_runs, failed_on_input
 from chargesite.assets.stage import as_content
@@ -75,13 +75,14 @@ def _respond(instance: dg.DagsterInstance, cursor: _Cursor) -> tuple[Launch | st
     try:
         project = Project.open(standing_options())
         with folder_lock(project.out).acquire(blocking=False):
-            launch = next_launch(project, instance, "sweep" if _missed_sweeps(instance) else "plan")
+            job = "sweep" if _missed_sweeps(instance) else "plan"
+            launch = next(due_launches(project, instance, job), None)
     except Timeout:
         return "Another run is working on the folder.", cursor
     except InputError as error:
         if not instance.get_runs_count():
             return str(error), cursor  # such as a folder that still awaits its first file
-        launch = Launch("ingest", ["raw_files", "gps_pings"])  # which fails where people look
+        launch = INGEST  # which fails where people look
     if launch is None:
         return "Everything is up to date.", replace(cursor, is_done=True)
     return launch, replace(cursor, has_launched=True)

@@ -1,6 +1,6 @@
 """From the raw files to the drop-offs. The two tables that grow with the data stream to disk."""
 
-from collections.abc import Iterator
+import warnings
 from typing import Any
 
 import dagster as dg
@@ -35,6 +35,9 @@ DAYS_NAME = "days"
 DAYS = dg.DynamicPartitionsDefinition(name=DAYS_NAME)
 _PINGS_CHECKED = 100_000
 
+# Dagster calls backfill policies beta, and would say so at the start of every command.
+warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
+
 
 def _declared(table: Table, how: str, *own_checks: Any) -> dict[str, Any]:
     return {
@@ -50,22 +53,22 @@ def _declared(table: Table, how: str, *own_checks: Any) -> dict[str, Any]:
 @dg.asset(**_declared(RAW_FILES, "Files are known by content, so a copy or a new name is no news."))
 def raw_files(
     context: dg.AssetExecutionContext, project: dg.ResourceParam[Project]
-) -> Iterator[Any]:
+) -> dg.MaterializeResult[Any]:
     with plain_failures(context.instance, context.run.run_id):
         listing = files.raw_files(project.options.raw, project.out)
     stamp = stamp_of(listing, recipe="")
-    yield dg.Output(
-        Made(listing, stamp.recipe),
+    return dg.MaterializeResult(
+        value=Made(listing, stamp.recipe),
         data_version=dg.DataVersion(stamp.version),
         metadata=stored_metadata(RAW_FILES, RAW_FILES.path(project.out), stamp, listing.table),
+        check_results=[checks.schema(RAW_FILES, listing.table.lazy()).result("schema")],
     )
-    yield checks.schema(RAW_FILES, listing.table.lazy()).result("schema")
 
 
 @dg.asset(**_declared(GPS_PINGS, "Each file is read once, and cached.", checks.few_rows_dropped))
 def gps_pings(
     context: dg.AssetExecutionContext, project: dg.ResourceParam[Project], raw_files: Stored
-) -> Iterator[Any]:
+) -> dg.MaterializeResult[Any]:
     with plain_failures(context.instance, context.run.run_id):
         catalog = current_catalog(project)
         if catalog is None:
@@ -78,14 +81,15 @@ def gps_pings(
     folder = GPS_PINGS.path(project.out)
     sample = pl.read_parquet(next(folder.rglob("*.parquet")), n_rows=_PINGS_CHECKED, glob=False)
     about = {"kind": catalog.kind, "timezone": catalog.timezone, "days": len(catalog.days)}
-    yield dg.Output(
-        None,
+    return dg.MaterializeResult(
         data_version=dg.DataVersion(catalog.stamp.version),
         metadata=stored_metadata(GPS_PINGS, folder, catalog.stamp, sample) | about,
-    )
-    yield checks.schema(GPS_PINGS, sample.lazy()).result("schema")
-    yield checks.few_rows_dropped(catalog.rows_dropped, catalog.rows_read).result(
-        "few_rows_dropped"
+        check_results=[
+            checks.schema(GPS_PINGS, sample.lazy()).result("schema"),
+            checks.few_rows_dropped(catalog.rows_dropped, catalog.rows_read).result(
+                "few_rows_dropped"
+            ),
+        ],
     )
 
 
@@ -97,7 +101,7 @@ def gps_pings(
 )
 def drop_offs(
     context: dg.AssetExecutionContext, project: dg.ResourceParam[Project]
-) -> Iterator[Any]:
+) -> dg.MaterializeResult[Any]:
     out, days = project.out, list(context.partition_keys)
     with plain_failures(context.instance, context.run.run_id):
         catalog = stored_catalog(out)
@@ -113,14 +117,13 @@ def drop_offs(
         context.add_asset_metadata(metadata, partition_key=day)
     # Dagster gives all the days of a run one version. A run that changed nothing repeats the old.
     unchanged = None if stale else recorded_version(context.instance, DROP_OFFS.name, days[0])
+    rows = pl.scan_parquet([day_path(out, day) for day in days], glob=False)
     all_days = Stored(out, DROP_OFFS.name).stamp()
-    yield dg.Output(
-        None,
+    return dg.MaterializeResult(
         data_version=dg.DataVersion(unchanged or digest([s.version for s in stamps.values()])),
         metadata={"dagster/row_count": all_days.rows} if all_days else {},
+        check_results=[checks.schema(DROP_OFFS, rows).result("schema")],
     )
-    rows = pl.scan_parquet([day_path(out, day) for day in days], glob=False)
-    yield checks.schema(DROP_OFFS, rows).result("schema")
 
 
 def current_catalog(project: Project) -> Catalog | None:

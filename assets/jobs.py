@@ -1,7 +1,8 @@
 """The jobs, and which of them must run next. The command line and the sensor both ask here."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import groupby
 from typing import Any
 
 import dagster as dg
@@ -12,7 +13,7 @@ from chargesite.assets.project import Project, ProjectResource
 from chargesite.assets.report import PLAN_STAGES, STAGES, report, report_recipe
 from chargesite.assets.runs import recorded_version
 from chargesite.assets.stage import Stage, as_asset
-from chargesite.assets.storage import ParquetIOManager, Stored
+from chargesite.assets.storage import Stored, parquet_io_manager, stored_catalog
 from chargesite.pipeline.ingest.files import raw_files
 from chargesite.pipeline.publish import is_published
 from chargesite.pipeline.store import stamp_of
@@ -50,11 +51,10 @@ JOBS = [
 
 
 def pipeline_definitions() -> dg.Definitions:
-    project = ProjectResource()
     return dg.Definitions(
         assets=_ASSETS,
         jobs=JOBS,
-        resources={"project": project, "io_manager": ParquetIOManager(project=project)},
+        resources={"project": ProjectResource(), "io_manager": parquet_io_manager},
         # A process for each step would cost seconds, and the steps use every core as it is.
         executor=dg.in_process_executor,
     )
@@ -73,44 +73,48 @@ class Launch:
         return [dg.AssetKey(name) for name in self.assets]
 
 
-def next_launch(
+INGEST = Launch("ingest", ["raw_files", "gps_pings"])
+
+
+def due_launches(
     project: Project, instance: dg.DagsterInstance, job: str, until: str = "report"
-) -> Launch | None:
-    """The next run on the way to the asset `until` of `job`, or None once that is up to date.
+) -> Iterator[Launch]:
+    """The runs that bring the asset `until` of `job` up to date.
 
-    Reading the files reveals the days, so there may be three in turn: ingest, extract, and `job`.
+    Reading the files reveals the days, so each run must finish before the next is asked for.
     """
-    listing = stamp_of(raw_files(project.options.raw, project.out), recipe="")
-    stored = Stored(project.out, "raw_files").stamp()
-    is_listed = (
-        stored
-        and stored.version == listing.version
-        and _is_recorded(project, instance, "raw_files")
-    )
+    is_listed = _is_listed(project, instance)
     if until == "raw_files":
-        return None if is_listed else Launch("ingest", ["raw_files"])
-    catalog, partitions = current_catalog(project), instance.get_dynamic_partitions(DAYS_NAME)
-    if not (
-        is_listed
-        and catalog
-        and set(partitions) == set(catalog.days)
-        and _is_recorded(project, instance, "gps_pings")
-    ):
-        return Launch("ingest", ["raw_files", "gps_pings"])
+        yield from [] if is_listed else [Launch("ingest", ["raw_files"])]
+        return
+    if not (is_listed and _is_read(project, instance)):
+        yield INGEST
     if until == "gps_pings":
-        return None
-
-    unrecorded = set(partitions) - instance.get_materialized_partitions(dg.AssetKey("drop_offs"))
-    if due := unrecorded.union(stale_days(catalog, project.settings, project.out)):
-        return _first_range(list(partitions), due)
-    if until == "drop_offs":
-        return None
-
-    stages = _STAGES_OF_JOB[job] if until == "report" else _leading_to(until)
-    assets = _due_stages(project, instance, stages)
+        return
+    yield from _extractions(project, instance)
+    assets = _due_stages(
+        project, instance, _STAGES_OF_JOB[job] if until == "report" else _leading_to(until)
+    )
     if until == "report" and (assets or not _is_reported(project, instance)):
         assets.append("report")
-    return Launch(job, assets) if assets else None
+    if assets:
+        yield Launch(job, assets)
+
+
+def _is_listed(project: Project, instance: dg.DagsterInstance) -> bool:
+    now = stamp_of(raw_files(project.options.raw, project.out), recipe="").version
+    return recorded_version(instance, "raw_files") == now and _is_recorded(
+        project, instance, "raw_files"
+    )
+
+
+def _is_read(project: Project, instance: dg.DagsterInstance) -> bool:
+    catalog = current_catalog(project)
+    return (
+        catalog is not None
+        and set(instance.get_dynamic_partitions(DAYS_NAME)) == set(catalog.days)
+        and _is_recorded(project, instance, "gps_pings")
+    )
 
 
 def _is_recorded(project: Project, instance: dg.DagsterInstance, name: str) -> bool:
@@ -124,15 +128,20 @@ def _is_reported(project: Project, instance: dg.DagsterInstance) -> bool:
     return is_published(project.out, recipe) and recorded_version(instance, "report") == recipe
 
 
-def _first_range(partitions: list[str], due: set[str]) -> Launch:
-    """One run takes an unbroken range of partitions, in the order in which they were added."""
-    start = next(index for index, day in enumerate(partitions) if day in due)
-    days = list(takewhile(due.__contains__, partitions[start:]))
-    tags = {
-        "dagster/asset_partition_range_start": days[0],
-        "dagster/asset_partition_range_end": days[-1],
-    }
-    return Launch("extract", ["drop_offs"], tags)
+def _extractions(project: Project, instance: dg.DagsterInstance) -> Iterator[Launch]:
+    """A run takes an unbroken range of partitions, in the order in which they were added."""
+    stale = set(stale_days(stored_catalog(project.out), project.settings, project.out))
+    current = instance.get_materialized_partitions(dg.AssetKey("drop_offs")) - stale
+    for is_current, stretch in groupby(
+        instance.get_dynamic_partitions(DAYS_NAME), current.__contains__
+    ):
+        if not is_current:
+            days = list(stretch)
+            tags = {
+                "dagster/asset_partition_range_start": days[0],
+                "dagster/asset_partition_range_end": days[-1],
+            }
+            yield Launch("extract", ["drop_offs"], tags)
 
 
 def _due_stages(project: Project, instance: dg.DagsterInstance, stages: list[Stage]) -> list[str]:

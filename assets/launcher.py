@@ -7,7 +7,7 @@ from pathlib import Path
 import dagster as dg
 
 from chargesite.assets.automation import nightly_sweeps
-from chargesite.assets.jobs import Launch, next_launch, pipeline_definitions
+from chargesite.assets.jobs import Launch, due_launches, pipeline_definitions
 from chargesite.assets.project import Project
 from chargesite.assets.runs import fail_dead_runs
 from chargesite.pipeline.errors import InputError
@@ -21,11 +21,9 @@ def bring_up_to_date(project: Project, job: str, until: str = "report") -> bool:
     has_worked = False
     with sole_writer(project.out), open_instance(project.out) as instance:
         fail_dead_runs(instance)
-        while launch := next_launch(project, instance, job, until):
+        for launch in due_launches(project, instance, job, until):
             _execute(launch, project, instance)
             has_worked = True
-            if launch.job == job:
-                break
     return has_worked
 
 

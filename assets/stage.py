@@ -117,42 +117,37 @@ def as_asset(stage: Stage) -> dg.AssetsDefinition:
     def asset(
         context: dg.AssetExecutionContext, project: dg.ResourceParam[Project], **inputs: Stored
     ) -> Iterator[Any]:
-        given, recipe, must_run = (
-            Given(project, inputs),
-            stage.recipe(project),
-            stage.must_run(project),
-        )
+        given, stored = Given(project, inputs), Stored(project.out, stage.name)
         with plain_failures(context.instance, context.run.run_id):
-            outcome = _make(stage, given) if must_run else Stored(project.out, stage.name).read()
+            made = _make(stage, given) if stage.must_run(project) else None
+            outcome = made.outcome if made else stored.read()
             results = run_checks(stage.table, stage.checks, outcome, given)
         failed = [r for r in results if not r.passed and r.severity == dg.AssetCheckSeverity.ERROR]
         if failed:  # a table that is wrong is never stored, so no later run can build on it
             yield from results
             raise dg.Failure(f"{stage.name} failed a check: {failed[0].description}")
-        stamp = (not must_run and Stored(project.out, stage.name).stamp()) or stamp_of(
-            outcome, recipe
-        )
-        yield dg.Output(
-            Made(outcome, recipe) if must_run else None,
+        stamp = stamp_of(*made) if made else stored.required_stamp()
+        yield dg.MaterializeResult(
+            value=made,
             data_version=dg.DataVersion(stamp.version),
             metadata=stored_metadata(
                 stage.table, stage.table.path(project.out), stamp, outcome.table
             ),
+            check_results=results,
         )
-        yield from results
 
     return asset
 
 
-def _make(stage: Stage, given: Given) -> Outcome:
+def _make(stage: Stage, given: Given) -> Made:
     if stage.doing:
         say(stage.doing)
+    recipe = stage.recipe(given.project)  # first, so that a file edited meanwhile is read again
     outcome = stage.make(given)
-    if PLAN_ID not in stage.table.columns:
-        return outcome
-    plan = given.inputs["stations"].stamp()
-    assert plan is not None
-    return replace(outcome, table=outcome.table.with_columns(plan_id=pl.lit(plan.version[:12])))
+    if PLAN_ID in stage.table.columns:
+        plan_id = pl.lit(given.inputs["stations"].required_stamp().version[:12])
+        outcome = replace(outcome, table=outcome.table.with_columns(plan_id=plan_id))
+    return Made(outcome, recipe)
 
 
 def as_content(value: object) -> object:

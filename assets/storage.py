@@ -1,13 +1,12 @@
 """How tables pass between assets, and what the UI is told about them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import dagster as dg
 import polars as pl
 
-from chargesite.assets.project import Project
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.ingest.catalog import Catalog, load_catalog
 from chargesite.pipeline.outcome import Outcome
@@ -40,9 +39,13 @@ class Stored(NamedTuple):
             return _stamp_of_all_days(self.out)
         return read_stamp(TABLES[self.name].path(self.out))
 
+    def required_stamp(self) -> Stamp:
+        if stamp := self.stamp():
+            return stamp
+        raise _not_made(self.name)
+
     def read(self) -> Outcome:
-        if self.stamp() is None:
-            raise _not_made(self.name)
+        self.required_stamp()
         if self.name == "drop_offs":
             catalog = stored_catalog(self.out)
             days = load_drop_offs(catalog, self.out)
@@ -50,18 +53,25 @@ class Stored(NamedTuple):
         return read_table(TABLES[self.name].path(self.out))
 
 
-class ParquetIOManager(dg.ConfigurableIOManager):
+@dataclass(frozen=True)
+class _ParquetIOManager(dg.IOManager):
     """Stores each table as `<asset>.parquet`, replacing the old file only once the new is whole."""
 
-    project: dg.ResourceDependency[Project]
+    out: Path
 
     def handle_output(self, context: dg.OutputContext, obj: Made | None) -> None:
         if obj is not None:
             table = TABLES[context.asset_key.to_user_string()]
-            write_table(table.path(self.project.out), obj.outcome, obj.recipe)
+            write_table(table.path(self.out), obj.outcome, obj.recipe)
 
     def load_input(self, context: dg.InputContext) -> Stored:
-        return Stored(self.project.out, context.asset_key.to_user_string())
+        return Stored(self.out, context.asset_key.to_user_string())
+
+
+# Asks for the project by key: a nested resource would be made anew, without the run's config.
+@dg.io_manager(required_resource_keys={"project"})
+def parquet_io_manager(context: dg.InitResourceContext) -> dg.IOManager:
+    return _ParquetIOManager(context.resources.project.out)
 
 
 def stored_catalog(out: Path) -> Catalog:
