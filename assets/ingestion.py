@@ -1,6 +1,7 @@
 """From the raw files to the drop-offs. The two tables that grow with the data stream to disk."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
@@ -53,11 +54,11 @@ def _declared(table: Table, how: str, *own_checks: Any) -> dict[str, Any]:
 @dg.asset(**_declared(RAW_FILES, "Files are known by content, so a copy or a new name is no news."))
 def raw_files(
     context: dg.AssetExecutionContext, project: dg.ResourceParam[Project]
-) -> dg.MaterializeResult[Any]:
+) -> Iterator[dg.MaterializeResult[Any]]:
     with plain_failures(context.instance, context.run.run_id):
         listing = files.raw_files(project.options.raw, project.out)
     stamp = stamp_of(listing, recipe="")
-    return dg.MaterializeResult(
+    yield dg.MaterializeResult(
         value=Made(listing, stamp.recipe),
         data_version=dg.DataVersion(stamp.version),
         metadata=stored_metadata(RAW_FILES, RAW_FILES.path(project.out), stamp, listing.table),
@@ -68,7 +69,7 @@ def raw_files(
 @dg.asset(**_declared(GPS_PINGS, "Each file is read once, and cached.", checks.few_rows_dropped))
 def gps_pings(
     context: dg.AssetExecutionContext, project: dg.ResourceParam[Project], raw_files: Stored
-) -> dg.MaterializeResult[Any]:
+) -> Iterator[dg.MaterializeResult[Any]]:
     with plain_failures(context.instance, context.run.run_id):
         catalog = current_catalog(project)
         if catalog is None:
@@ -81,7 +82,7 @@ def gps_pings(
     folder = GPS_PINGS.path(project.out)
     sample = pl.read_parquet(next(folder.rglob("*.parquet")), n_rows=_PINGS_CHECKED, glob=False)
     about = {"kind": catalog.kind, "timezone": catalog.timezone, "days": len(catalog.days)}
-    return dg.MaterializeResult(
+    yield dg.MaterializeResult(
         data_version=dg.DataVersion(catalog.stamp.version),
         metadata=stored_metadata(GPS_PINGS, folder, catalog.stamp, sample) | about,
         check_results=[
@@ -101,7 +102,7 @@ def gps_pings(
 )
 def drop_offs(
     context: dg.AssetExecutionContext, project: dg.ResourceParam[Project]
-) -> dg.MaterializeResult[Any]:
+) -> Iterator[dg.MaterializeResult[Any]]:
     out, days = project.out, list(context.partition_keys)
     with plain_failures(context.instance, context.run.run_id):
         catalog = stored_catalog(out)
@@ -119,7 +120,7 @@ def drop_offs(
     unchanged = None if stale else recorded_version(context.instance, DROP_OFFS.name, days[0])
     rows = pl.scan_parquet([day_path(out, day) for day in days], glob=False)
     all_days = Stored(out, DROP_OFFS.name).stamp()
-    return dg.MaterializeResult(
+    yield dg.MaterializeResult(
         data_version=dg.DataVersion(unchanged or digest([s.version for s in stamps.values()])),
         metadata={"dagster/row_count": all_days.rows} if all_days else {},
         check_results=[checks.schema(DROP_OFFS, rows).result("schema")],
