@@ -28,7 +28,7 @@ def all_notes(dossier: Dossier) -> list[Note]:
     """Every stage's notes, then those on the plan as a whole, each once."""
     checks = (_waits, _drives, _gap, _demand, _grid, _replay)
     warnings = (Note("warning", text) for check in checks for text in check(dossier))
-    return list(dict.fromkeys([*dossier.notes, *warnings, *_prices(dossier.settings)]))
+    return list(dict.fromkeys([*dossier.notes, *warnings, *_prices(dossier)]))
 
 
 def _waits(dossier: Dossier) -> Iterator[str]:
@@ -92,8 +92,8 @@ def _replay(dossier: Dossier) -> Iterator[str]:
         )
 
 
-def _prices(settings: Settings) -> Iterator[Note]:
-    default = Settings()
+def _prices(dossier: Dossier) -> Iterator[Note]:
+    settings, default = dossier.settings, Settings()
     unset = [key for key in _PRICES if settings.value(key) == default.value(key)]
     if not unset:
         return
@@ -104,4 +104,9 @@ def _prices(settings: Settings) -> Iterator[Note]:
             f"Shenzhen's, in yuan: {listed(unset, len(unset))}.",
         )
     elif len(unset) == len(_PRICES):
-        yield Note("assumed", "Prices are the defaults, Shenzhen's in yuan; set yours in [costs].")
+        fits = dossier.is_synthetic or dossier.timezone == "Asia/Shanghai"
+        yield Note(
+            "assumed" if fits else "warning",
+            "Prices are the defaults, which are Shenzhen's, in yuan. Set your own in [costs] and "
+            "[charger].",
+        )

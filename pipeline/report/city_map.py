@@ -1,8 +1,8 @@
-"""The map, as shapes in SVG units: true proportions, north up, no tiles to fetch."""
+"""The map, as shapes in SVG units, with no tiles to fetch."""
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,44 +10,14 @@ import shapely
 from numpy.typing import NDArray
 
 from chargesite.pipeline.demand.grid import Grid
-from chargesite.pipeline.geometry import KM_PER_DEGREE
 from chargesite.pipeline.report.dossier import Dossier
 from chargesite.pipeline.report.exhibits import Row
+from chargesite.pipeline.report.projection import WIDTH, Points, Projection, View, framing
 from chargesite.pipeline.report.sections.stations import station_details
 from chargesite.pipeline.report.wording import counted, km, minutes, power, short, station_name
 
-Points = NDArray[np.float64]  # one (x, y) or (lon, lat) a row
-
-WIDTH = 1000
-_HEIGHTS = (480, 720)
-_MARGIN = 1.06
+_CORE_SHARE = 0.98
 _SHADES = ("#e9f1f8", "#cfe1f0", "#a6c9e4", "#6fa9d3", "#3b84bd", "#175a94")
-
-
-@dataclass(frozen=True)
-class Projection:
-    """Equirectangular about the city's own middle, where a kilometre is as long either way."""
-
-    lon: float
-    lat: float
-    units_per_km: float = 1
-    height: int = 0
-
-    @classmethod
-    def around(cls, positions: Points) -> Self:
-        # Measured from one of its own places, a city on the antimeridian stays in one piece.
-        east = _turn(positions[:, 0] - positions[0, 0])
-        lon = positions[0, 0] + (east.min() + east.max()) / 2
-        lat = (positions[:, 1].min() + positions[:, 1].max()) / 2
-        wide_km, high_km = _MARGIN * np.ptp(cls(lon, lat).place(positions), axis=0)
-        height = round(np.clip(WIDTH * high_km / wide_km, *_HEIGHTS))
-        return cls(lon, lat, min(WIDTH / wide_km, height / high_km), height)
-
-    def place(self, positions: Points) -> Points:
-        east = _turn(positions[:, 0] - self.lon) * math.cos(math.radians(self.lat))
-        south = self.lat - positions[:, 1]
-        offsets = np.column_stack([east, south]) * KM_PER_DEGREE * self.units_per_km
-        return np.asarray(offsets + np.array([WIDTH / 2, self.height / 2]))
 
 
 class Shape(NamedTuple):
@@ -78,6 +48,7 @@ class CityMap:
     width: int
     height: int
     units_per_km: float
+    view: View
     scale_km: float
     cell: str
     boundary: str
@@ -96,18 +67,23 @@ def city_map(dossier: Dossier) -> CityMap:
     stations = station_details(dossier)
     given = dossier["evaluation"] if dossier.has("evaluation") else stations.clear()
     in_view = [shapely.get_coordinates(cells), _positions(stations), _positions(given)]
-    projection = _framing(np.vstack(in_view), dossier.boundary)
+    projection = framing(np.vstack(in_view), dossier.boundary)
     cells = shapely.transform(cells, projection.place)
+    # Without a boundary, a few long fares reach far out of town. The map opens on the rest.
+    core = shapely.get_coordinates(cells[_is_core(points)])
+    pins = projection.place(np.vstack(in_view[1:]))
+    view = View() if dossier.boundary else projection.view_of(np.vstack([core, pins]))
 
     most = int(stations["chargers"][0])
     # Many stations get smaller pins, so that together they never hide much of the demand.
-    largest = float(np.clip(55 * math.sqrt(most / stations["chargers"].sum()), 6, 16))
+    largest = float(np.clip(55 * math.sqrt(most / stations["chargers"].sum()), 6, 14))
     sizes = sorted({most, *(int(_round_down(most / part)) for part in (3, 12) if most >= part)})
     return CityMap(
         width=WIDTH,
         height=projection.height,
         units_per_km=projection.units_per_km,
-        scale_km=_round_down(WIDTH / 5 / projection.units_per_km),
+        view=view,
+        scale_km=_round_down(WIDTH / 5 / view.zoom / projection.units_per_km),
         cell=km(cell_km),
         boundary=_outline(dossier.boundary, projection),
         shades=_shades(points, cells),
@@ -124,15 +100,10 @@ def city_map(dossier: Dossier) -> CityMap:
     )
 
 
-def _framing(places: Points, boundary: shapely.Geometry | None) -> Projection:
-    """Show the whole boundary too, unless that would halve the size of the city."""
-    close = Projection.around(places)
-    whole = Projection.around(np.vstack([places, shapely.get_coordinates(boundary)]))
-    return whole if whole.units_per_km > close.units_per_km / 2 else close
-
-
-def _turn(degrees: Points) -> Points:
-    return (degrees + 180) % 360 - 180
+def _is_core(points: pl.DataFrame) -> NDArray[np.bool_]:
+    """The points nearest to a station, up to nearly all of the charges."""
+    km, charges = points["distance_km"].to_numpy(), points["charges_per_day"].to_numpy()
+    return np.asarray(km <= np.quantile(km, _CORE_SHARE, weights=charges, method="inverted_cdf"))
 
 
 def _positions(table: pl.DataFrame) -> Points:

@@ -89,9 +89,13 @@ def _sideways(listing: Listing) -> list[str]:
 
 
 def _notes(notes: Iterable[Note]) -> list[str]:
-    """In the order of the stages, but warnings last, where the eye comes to rest."""
-    ordered = sorted(notes, key=lambda note: note.kind == "warning")
-    return [_wrapped(note.text, f"{note.kind.capitalize() + ':':<9}") for note in ordered]
+    """A paragraph for each kind, then the warnings one by one, where the eye comes to rest."""
+    texts: dict[str, list[str]] = {"read": [], "dropped": [], "assumed": [], "warning": []}
+    for kind, text in notes:
+        texts[kind].append(text.removeprefix(f"{kind.capitalize()} "))
+    warnings = [("warning", text) for text in texts.pop("warning")]
+    paragraphs = [(kind, " ".join(sentences)) for kind, sentences in texts.items()]
+    return [_wrapped(text, f"{kind.capitalize() + ':':<9}") for kind, text in paragraphs + warnings]
 
 
 def _wrapped(text: str, lead: str = "") -> str:

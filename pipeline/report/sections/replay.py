@@ -17,13 +17,14 @@ from chargesite.pipeline.report.exhibits import (
 )
 from chargesite.pipeline.report.wording import clock, counted, minutes
 
+_USUALLY_LISTED = 8
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _FINE, _FLAGGED = "Station", "Queues much longer than predicted"
 _COLUMNS = (
     STATION,
+    Column("Worst at", "worst"),
     Column("Predicted, min", "predicted_wait_minutes", tenths),
     Column("Replayed, min", "mean_wait_minutes", tenths),
-    Column("Worst at", "worst"),
     Column("Chargers to add", "extra_chargers", whole),
 )
 
@@ -32,9 +33,12 @@ def section(dossier: Dossier) -> Section:
     city = dossier.tables["replay"].facts
     replayed = dossier["replay"].join(dossier["stations"].select("site_id", "name"), on="site_id")
     stations = labelled(
-        replayed.sort("mean_wait_minutes", "site_id", descending=True).iter_rows(named=True)
+        replayed.sort("is_flagged", "mean_wait_minutes", "site_id", descending=True).iter_rows(
+            named=True
+        )
     )
-    flagged = tuple({**s, "worst": _worst(s)} for s in stations if s["is_flagged"])
+    flagged = int(replayed["is_flagged"].sum())
+    slowest = tuple({**s, "worst": _worst(s)} for s in stations[: max(flagged, _USUALLY_LISTED)])
     return Section(
         "The recorded days, replayed",
         f"Replaying {counted(city['days'], 'day')} gives a mean wait of "
@@ -45,9 +49,7 @@ def section(dossier: Dossier) -> Section:
         "day; the replay covers every hour, surges included."
         + ("" if flagged else " No station queues much longer than predicted."),
         (Chart("Replayed against predicted wait", _scatter(stations)),),
-        (Listing("Stations that queue much longer, and the cure", _COLUMNS, flagged),)
-        if flagged
-        else (),
+        (Listing("The longest queues, and the chargers that would cure them", _COLUMNS, slowest),),
     )
 
 
@@ -79,7 +81,10 @@ def _scatter(stations: tuple[Row, ...]) -> Spec:
     return plot(
         rows + diagonal,
         only("is_diagonal", layer("line", dashed)),
-        only("is_station", layer("point", color=colours, shape=colours | {"scale": shapes})),
+        only(
+            "is_station",
+            layer("point", {"size": 80}, color=colours, shape=colours | {"scale": shapes}),
+        ),
         x=amount("predicted", "Predicted wait, minutes (on the dashed line the two agree)"),
         y=amount("replayed", "Replayed mean wait, minutes"),
     )

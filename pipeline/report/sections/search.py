@@ -23,8 +23,8 @@ def section(dossier: Dossier) -> Section:
     return Section(
         "How good the plan is",
         f"{how_good(dossier)} {_comparison(dossier, steps)}".strip(),
-        "IQGA is a quantum-inspired genetic search with annealing, and QGA the plain one that it "
-        "improves on. The proof is for these candidate sites and this cost model.",
+        "IQGA is a quantum-inspired genetic search with annealing. QGA is the plain one, and does "
+        "less work in an iteration. The proof is for these candidate sites and this cost model.",
         (Chart("Best plan so far, by iteration", _curves(dossier, steps)),) if steps.height else (),
     )
 

@@ -3,8 +3,10 @@
   const MOST_ZOOM = 40;
   const svg = document.querySelector("#map .city");
   const scale = document.querySelector("#map .scale");
-  const { width, height } = svg.viewBox.baseVal;
-  const view = { x: 0, y: 0, zoom: 1 };
+  const box = svg.viewBox.baseVal;
+  const home = { x: box.x, y: box.y, zoom: Number(svg.style.getPropertyValue("--zoom")) };
+  const [width, height] = [box.width * home.zoom, box.height * home.zoom];
+  const view = { ...home };
   const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
 
   const draw = () => {
@@ -13,7 +15,7 @@
     view.y = clamp(view.y, 0, height - high);
     svg.setAttribute("viewBox", `${view.x} ${view.y} ${wide} ${high}`);
     svg.style.setProperty("--zoom", view.zoom);
-    svg.classList.toggle("zoomed", view.zoom > 1);
+    svg.classList.toggle("zoomed", view.zoom > home.zoom);
     const wideKm = wide / svg.dataset.unitsPerKm;
     const power = 10 ** Math.floor(Math.log10(wideKm / 5));
     const km = power * [5, 2, 1, 0.5].find((step) => step * power <= wideKm / 5);
@@ -45,7 +47,7 @@
   let scrolledAt = -Infinity;
   document.addEventListener("scroll", (event) => (scrolledAt = event.timeStamp));
   svg.addEventListener("wheel", (event) => {
-    const isPassing = event.timeStamp - scrolledAt < 200 || (view.zoom === 1 && event.deltaY > 0);
+    const isPassing = event.timeStamp - scrolledAt < 200 || (view.zoom <= home.zoom && event.deltaY > 0);
     if (isPassing && !event.ctrlKey) return;
     event.preventDefault();
     zoomBy(2 ** clamp(-event.deltaY / (event.deltaMode ? 6 : 200), -1, 1), within(event));
@@ -74,16 +76,20 @@
   svg.addEventListener("pointerover", (event) => highlight(event.target.dataset.site));
   svg.addEventListener("mouseleave", () => highlight(null));
 
-  for (const button of document.querySelectorAll("#map [data-zoom]")) {
+  for (const button of document.querySelectorAll(".zoom button")) {
     button.parentNode.hidden = false;
-    button.addEventListener("click", () => zoomBy(button.dataset.zoom));
+    button.addEventListener("click", () => {
+      if (!button.dataset.zoom) Object.assign(view, home);
+      zoomBy(button.dataset.zoom ?? 1);
+    });
   }
 
   for (const link of document.querySelectorAll("a[data-site]")) {
     link.addEventListener("click", () => {
       const pin = svg.querySelector(`.stations [data-site="${link.dataset.site}"]`);
       const { e: x, f: y } = pin.parentNode.transform.baseVal[0].matrix;
-      Object.assign(view, { zoom: 4, x: x - width / 8, y: y - height / 8 });
+      const zoom = Math.max(4, 2 * home.zoom);
+      Object.assign(view, { zoom, x: x - width / zoom / 2, y: y - height / zoom / 2 });
       draw();
       highlight(link.dataset.site);
     });

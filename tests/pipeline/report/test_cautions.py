@@ -25,6 +25,7 @@ def test_a_sound_plan_has_no_warning():
         (dossier(town(charges=[2] * 7), sites=[3]), "only 14 charges a day"),
         (dossier(sites=range(1, 7)), "smaller area.cell_km"),
         (dossier(sites=[3], changes={"costs.currency": "USD"}), "still Shenzhen's"),
+        (dossier(sites=[3], timezone="Europe/Rome"), "Shenzhen's, in yuan. Set your own"),
         (with_replay(SOUND), "at 1 station; 3 more chargers would cure that"),
     ],
 )

@@ -56,3 +56,13 @@ def test_a_vast_boundary_does_not_shrink_the_city():
 
     assert vast.units_per_km == bare.units_per_km > near.units_per_km
     assert (bare.boundary, near.boundary.count("M")) == ("", 1)
+
+
+def test_the_map_opens_on_the_city_and_not_on_one_long_fare():
+    drawn = city_map(dossier(town([*CORNER["cells"], (60, -70)], [900, 200, 50, 1]), [1, 2]))
+    x, y, zoom = drawn.view
+
+    assert zoom > 4
+    assert all(0 < pin.x - x < drawn.width / zoom for pin in drawn.stations)
+    assert all(0 < pin.y - y < drawn.height / zoom for pin in drawn.stations)
+    assert city_map(dossier(town(**CORNER), [1, 2])).view == (0, 0, 1)

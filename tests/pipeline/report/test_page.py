@@ -90,7 +90,7 @@ def test_the_scale_bar_stays_true_under_zoom(page):
     page.get_by_label("Zoom in").click(click_count=2)
     assert page.locator(".scale").inner_text().endswith(" m")
     assert measured_km() == pytest.approx(5, rel=0.02)
-    page.get_by_label("Show the whole city").click()
+    page.get_by_label("Back to the first view").click()
     assert centre(3) == pytest.approx((x, y), abs=2)
 
 

@@ -49,7 +49,7 @@ def test_search():
 
 def test_replay_lists_the_cure():
     section = replay.section(FULL)
-    (flagged,) = section.listings[0].rows
+    flagged = section.listings[0].rows[0]
 
     assert "mean wait of 1.1 min, against 0.5 min predicted" in section.finding
     assert [flagged[key] for key in ("label", "worst", "extra_chargers")] == [
