@@ -16,8 +16,9 @@ from chargesite.pipeline.ingest.files import is_a_note, list_files
 from chargesite.pipeline.ingest.formats.archives import members
 from chargesite.pipeline.ingest.formats.sheet import Sheet
 from chargesite.pipeline.ingest.layout.detection import Layout, labelled, layout_of
-from chargesite.pipeline.ingest.reader import Source, skip_reason, sources_in
+from chargesite.pipeline.ingest.reader import Source, sources_in
 from chargesite.pipeline.ingest.rows import Tally, read_rows
+from chargesite.pipeline.ingest.skipping import skip_reason
 from chargesite.pipeline.ingest.summary import KIND_NAMES, counted
 from chargesite.pipeline.settings import Settings
 from chargesite.pipeline.settings.reading import NO_COLUMN

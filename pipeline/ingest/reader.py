@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,23 +67,6 @@ class Source:
         return Context(vehicle, date.fromisoformat(day) if day else given, self.reading.datum)
 
 
-def skip_reason(member: Member) -> str | None:
-    """Why a member of an archive, or a compressed file, is not data."""
-    name = member.inner.name if member.inner else PurePath(member.label).stem
-    if member.inner and any(
-        skipping.is_hidden(part) for part in member.inner.parts if part != ".."
-    ):
-        return "hidden"
-    head = member.file.read(skipping.NOTE_BYTES)
-    member.file.seek(0)
-    if not head:
-        return "empty"
-    if member.inner and (reason := skipping.skipped_by_name(name)):
-        return reason
-    is_note = member.inner and skipping.may_be_a_note(name) and skipping.reads_as_a_note(head)
-    return "a note" if is_note else None
-
-
 def sources_in(member: Member, path: Path, settings: Input) -> list[Source]:
     overrides = matching(settings, path, *([path / member.inner] if member.inner else []))
     reading = reading_for(settings, overrides)
@@ -106,7 +89,7 @@ def _read_file(job: Job) -> FileRead:
     tables, skipped, outer = [], 0, origin_of(job.path)._asdict()
     names_used: dict[str, str | None] = {}
     for member in members(job.path, job.staging):
-        if skip_reason(member):
+        if skipping.skip_reason(member):
             skipped += 1
             continue
         content = member.digest(job.digest)

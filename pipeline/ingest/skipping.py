@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from chargesite.pipeline.ingest.formats.archives import Member
 from chargesite.pipeline.ingest.formats.sheet import Row, is_value
 from chargesite.pipeline.ingest.names import sense_of
 from chargesite.pipeline.text import likely_encoding, marked_encoding
@@ -78,10 +79,23 @@ def reads_as_a_note(head: bytes) -> bool:
         words = [word for word in _WORD_BREAKS.split(line) if word]
         values = sum(map(bool, map(_VALUE.fullmatch, words)))
         is_dense = line.count(" ") < 30 or line.lstrip().startswith("{")
-        rows += values >= max(2, len(words) / 5) or (is_dense and len(_DEGREES.findall(line)) >= 2)
+        rows += values >= max(2, len(words) / 2) or (is_dense and len(_DEGREES.findall(line)) >= 2)
         if rows > min(len(lines) / 4, 4):
             return False
     return not (rows and any(map(_names_a_position, lines)))
+
+
+def skip_reason(member: Member) -> str | None:
+    """Why a member of an archive, or a compressed file, is not data."""
+    head = member.file.read(NOTE_BYTES)
+    member.file.seek(0)
+    if not head or member.inner is None:
+        return None if head else "empty"
+    if any(is_hidden(part) for part in member.inner.parts if part != ".."):
+        return "hidden"
+    name = member.inner.name
+    is_note = may_be_a_note(name) and reads_as_a_note(head)
+    return skipped_by_name(name) or ("a note" if is_note else None)
 
 
 def has_rows_of_values(rows: Sequence[Row]) -> bool:

@@ -9,7 +9,7 @@ from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.ingest.formats.archives import members
 from chargesite.pipeline.ingest.formats.opening import as_text, sheets_of
 from chargesite.pipeline.ingest.formats.sheet import LINE, Sheet, cell_name
-from chargesite.pipeline.ingest.skipping import skipped_by_name
+from chargesite.pipeline.ingest.skipping import has_rows_of_values, skip_reason
 
 __all__ = ["LINE", "read_user_table"]
 
@@ -23,13 +23,17 @@ _FULL_WIDTH = dict(zip("０１２３４５６７８９．，－−", "0123456789
 
 def read_user_table(path: Path, encoding: str | None = None) -> pl.DataFrame:
     """Every cell as trimmed text, or null; numbers with a decimal point; and each row's `LINE`."""
+    tables = []
     for member in members(path):
-        if member.inner and any(map(skipped_by_name, member.inner.parts)):
-            continue
-        sheets = [sheet for sheet in sheets_of(member, encoding) if sheet.width]
-        if sheets:
-            return _table_of(max(sheets, key=lambda sheet: sheet.width > 1))
-    raise InputError(f"{path} is empty. It should hold a table with a header.")
+        sheets = [] if skip_reason(member) else sheets_of(member, encoding)
+        if sheets := [sheet for sheet in sheets if sheet.width]:
+            # Of a workbook, the first sheet that is more than remarks.
+            tables.append(_table_of(max(sheets, key=lambda each: has_rows_of_values(each.sample))))
+    if not tables:
+        raise InputError(f"{path} is empty. It should hold a table with a header.")
+    if len(tables) > 1:
+        raise InputError(f"{path} holds several tables. Unpack it, and name the one to use.")
+    return tables[0]
 
 
 def _table_of(sheet: Sheet) -> pl.DataFrame:

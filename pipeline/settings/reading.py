@@ -115,8 +115,8 @@ class Reading(Section):
     @field_validator("date", mode="before")
     @classmethod
     def _a_day(cls, day: Any) -> Any:
-        if not isinstance(day, str | int):
-            return day
+        if day is None:
+            return None
         found = re.fullmatch(r"((?:199|20[0-5])\d)([-/.]?)(\d\d?)\2(\d\d?)", str(day).strip())
         if found is None:
             raise ValueError("should be a date such as 2024-03-31")

@@ -19,7 +19,7 @@ from chargesite.pipeline.geometry import KM_PER_DEGREE
 
 PILE_ROWS = 250_000  # small enough to work within the processor's cache
 _MAX_PILES = 1024
-_HAND_ROWS = 300_000
+HAND_ROWS = 300_000
 IN_MEMORY_BYTES = 500 << 20
 _PING = np.dtype(
     [("time", "i8"), ("lon", "f8"), ("lat", "f8"), ("vehicle", "i4"), ("occupied", "?")], align=True
@@ -146,7 +146,7 @@ def hands(sized_paths: Iterable[tuple[Path, int]]) -> Iterator[list[Path]]:
     for path, size in sized_paths:
         hand.append(path)
         rows += size
-        if rows >= _HAND_ROWS:
+        if rows >= HAND_ROWS:
             yield hand
             hand, rows = [], 0
     if hand:

@@ -51,7 +51,7 @@ def delimited_sheet(member: Member, head: bytes, encoding: str | None) -> Sheet:
             f"{member.label} has a line of over {MAX_COLUMNS:,} cells, which is the limit. Check "
             "that each row is on a line of its own."
         )
-    header, first, width = find_header([row for _, row in numbered])
+    header, first, width = find_header([row for _, row in numbered], may_be_short=separator == " ")
     skipped_lines = numbered[first][0] if first < len(numbered) else len(top)
     skipped_lines += head.count(b"\n", 0, len(head) - len(body))
     rows = [row for _, row in numbered[first:]][: SAMPLED_TOP_ROWS if spread else None]

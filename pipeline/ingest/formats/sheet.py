@@ -64,10 +64,13 @@ def filled_width(row: Row) -> int:
     return next((at for at in range(len(row), 0, -1) if row[at - 1]), 0)
 
 
-def find_header(rows: Sequence[Row]) -> tuple[tuple[str, ...] | None, int, int]:
+def find_header(
+    rows: Sequence[Row], *, may_be_short: bool = False
+) -> tuple[tuple[str, ...] | None, int, int]:
     """The header if there is one, the index of the first row of data, and the table's width.
 
     Titles and export details above the header are passed over, and so is a row of units below.
+    Cells beyond the header's last are beyond the table, unless the header `may_be_short`.
     """
     lower_rows = [row for row in rows if any(row)][-8:]
     if not lower_rows:
@@ -90,7 +93,7 @@ def find_header(rows: Sequence[Row]) -> tuple[tuple[str, ...] | None, int, int]:
     is_one_short = len(names) == width - 1 and lower_rows[-1][-1]
     if is_one_short and _are_row_numbers([row[0] for row in rows[first:] if row][:3]):
         names = ["", *names]  # as R writes a table
-    width = max(width, filled_width(names))
+    width = max(width if may_be_short else min(width, len(names)), filled_width(names))
     return tuple(fit([names], width)[0]), first, width
 
 

@@ -1,0 +1,42 @@
+import textwrap
+import tomllib
+
+import pytest
+
+from chargesite.pipeline.ingest.inspection import describe
+from chargesite.pipeline.settings import Settings
+from tests.pipeline.ingest.fleet import fleet, run, text_of, write
+from tests.pipeline.ingest.forms import FORMS
+from tests.pipeline.ingest.layout.test_detection import TRIP_FORMS
+
+PINGS = fleet()
+CONTENTS = {name: FORMS[name](PINGS) for name in list(FORMS)[::3]} | TRIP_FORMS
+
+
+def test_it_groups_layouts_explains_them_and_writes_nothing(tmp_path):
+    write(tmp_path / "a.csv", text_of(PINGS[:200]))
+    write(tmp_path / "b.csv", text_of(PINGS[200:]))
+    write(tmp_path / "c.csv", text_of(PINGS).replace("occupied", "empty"))
+    write(tmp_path / "README", "Hello")
+    found = describe([tmp_path], Settings())
+    assert found.has_refusals and len(list(tmp_path.rglob("*"))) == 4
+    for part in (
+        "a.csv and 1 more",
+        '"occupied" (by its name)',
+        "Asia/Shanghai (by the positions)",
+        "2024-03-20 23:01:00",
+        "c.csv\n  the name of",
+        "README (a note)",
+    ):
+        assert part in found.text
+
+
+@pytest.mark.parametrize("form", CONTENTS)
+def test_the_settings_to_paste_give_the_same_reading(tmp_path, form):
+    raw = write(tmp_path / "gps.csv", CONTENTS[form])
+    found = describe([raw], Settings())
+    assert not found.has_refusals
+    pasted = tomllib.loads(
+        textwrap.dedent("  [input]" + found.text.split("[input]")[1].split("\n\n")[0])
+    )
+    assert run(raw, tmp_path / "set", **pasted).found == run(raw, tmp_path / "detected").found

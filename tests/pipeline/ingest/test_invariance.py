@@ -1,0 +1,45 @@
+"""How pings are ordered, repeated, split and saved never changes the drop-offs."""
+
+import random
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from chargesite.pipeline.ingest.formats import lines
+from tests.pipeline.ingest.fleet import expected, fleet, run, run_on, write
+from tests.pipeline.ingest.forms import FORMS, SAVINGS
+
+PINGS = fleet()
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_same_drop_offs(tmp_path, form):
+    result = run_on(tmp_path, FORMS[form](PINGS), "export.dat")
+    assert result.found == expected(PINGS)
+    assert (result.catalog.rows_read, result.catalog.rows_dropped) == (len(PINGS), 0)
+    assert result.catalog.timezone == "Asia/Shanghai"
+
+
+@pytest.mark.parametrize("form", [*SAVINGS, "json lines"])
+def test_the_end_of_a_block_may_fall_anywhere(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 2501)
+    result = run_on(tmp_path, FORMS[form](PINGS))
+    assert result.found == expected(PINGS)
+    assert (result.catalog.rows_read, result.catalog.rows_dropped) == (len(PINGS), 0)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), st.lists(st.sampled_from(list(FORMS)), min_size=1, max_size=4))
+def test_shuffled_repeated_and_split_among_files_of_any_form(seed, forms):
+    rng = random.Random(seed)
+    pings = fleet(taxis=rng.randint(2, 5), seed=seed)
+    rows = pings + rng.sample(pings, 50)
+    rng.shuffle(rows)
+    with TemporaryDirectory() as folder:
+        raw = Path(folder, "raw")
+        for at, form in enumerate(forms):
+            write(raw / f"in/{at}/part", FORMS[form](rows[at :: len(forms)]))
+        assert run(raw, Path(folder, "out")).found == expected(pings)
