@@ -1,0 +1,1 @@
+"""The paper's function tests: IQGA and QGA against four other heuristics."""
