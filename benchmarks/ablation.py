@@ -33,7 +33,8 @@ def the_best(best: Candidate, rng: np.random.Generator) -> Flags:
 
 
 def at_random(best: Candidate, rng: np.random.Generator) -> Flags:
-    return np.less(rng.random(len(best.is_open)), best.is_open.mean())
+    is_open: Flags = rng.random(len(best.is_open)) < best.is_open.mean()
+    return is_open
 
 
 def without_qubits(

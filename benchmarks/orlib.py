@@ -37,9 +37,9 @@ def results(seed: int, every: int) -> Iterator[tuple[str, float, Located, float]
     optima = pl.read_csv(folder / "optima.csv", schema_overrides={"optimum": pl.Float64})
     for name, kind, optimum in optima.select("instance", "kind", "optimum").rows()[::every]:
         read = p_median if kind == "p-median" else facility_location
-        problem = read(folder / f"{name}.txt")
+        cost, opening_cost, count = read(folder / f"{name}.txt")
         began = time.perf_counter()
-        found = locate(*problem, seed=seed)
+        found = locate(cost, opening_cost, count, seed)
         yield name, optimum, found, time.perf_counter() - began
 
 

@@ -27,7 +27,8 @@ class Qubits:
         self._probability = np.sin(self._angle) ** 2
 
     def observe(self, rng: np.random.Generator) -> Flags:
-        return np.less(rng.random(self._angle.shape), self._probability)
+        bits: Flags = rng.random(self._angle.shape) < self._probability
+        return bits
 
     def rotate(self, observed: Flags, is_worse: Flags, best: Flags, angle: float) -> None:
         """The rotation gate: in a worse chromosome, each qubit that was observed unlike the best
