@@ -58,9 +58,9 @@ def _drives(dossier: Dossier) -> Iterator[str]:
 def _gap(dossier: Dossier) -> Iterator[str]:
     if (excess := proven_excess(dossier)) and dossier.plan["gap_pct"] > _WIDE_GAP_PCT:
         yield (
-            f"The proof is loose: the plan could be up to {excess} above the best one. Tight "
-            "limits weaken the proof even of a best plan; if another solver.seed or more "
-            "solver.iterations find nothing cheaper, that is the likely cause."
+            f"The proof is loose: the plan could be up to {excess} above the best one. Limits "
+            "and existing stations weaken the proof even of a best plan; if another solver.seed "
+            "or more solver.iterations find nothing cheaper, that is the likely cause."
         )
 
 

@@ -17,7 +17,7 @@ from chargesite.pipeline.report.sections.stations import station_details
 from chargesite.pipeline.report.wording import counted, km, minutes, power, short, station_name
 
 _CORE_SHARE = 0.98
-_SHADES = ("#e9f1f8", "#cfe1f0", "#a6c9e4", "#6fa9d3", "#3b84bd", "#175a94")
+_SHADES = ("#d9e6f1", "#bcd5e9", "#98bfdf", "#6aa3cf", "#3b82bb", "#175a94")
 
 
 class Shape(NamedTuple):

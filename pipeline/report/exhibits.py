@@ -48,6 +48,7 @@ class Section:
 
 
 STATION = Column("Station", "label")
+POSITION = (Column("Lon", "lon", "{:.4f}".format), Column("Lat", "lat", "{:.4f}".format))
 
 
 def whole(number: float) -> str:

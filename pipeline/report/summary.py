@@ -14,7 +14,7 @@ from chargesite.pipeline.report.sections.costs import PART_NAMES
 from chargesite.pipeline.report.wording import listed, money, percent, printable
 
 _WIDTH = 100
-_MOST_OVERLOADED = 30
+_MOST_OVERLOADED = 100
 
 
 def run_summary(dossier: Dossier) -> str:
@@ -24,7 +24,7 @@ def run_summary(dossier: Dossier) -> str:
         service.append(replay.section(dossier).finding)
     changes = []
     if previous := dossier.previous:
-        changes = [f"Since the last plan ({previous.name}):"]
+        changes = [f"What changed since the last plan ({previous.name}):"]
         changes += (_wrapped(line, "  ") for line in story.what_changed(dossier, previous))
     of_studies = {*sweep_notes(dossier), *_evaluation_notes(dossier)}
     return _blocks(

@@ -118,7 +118,7 @@ def setting(key: str, value: Any) -> str:
         value = value.model_dump()
     if isinstance(value, Mapping):
         pairs = (f"{name} = {setting('', v)}" for name, v in value.items() if v is not None)
-        return "; ".join(pairs) or "not set"
+        return ("\n" if key else "; ").join(pairs) or "not set"
     if isinstance(value, list | tuple):
         is_flat = all(isinstance(item, int | float) for item in value)
         return (", " if is_flat else "\n").join(setting("", item) for item in value)

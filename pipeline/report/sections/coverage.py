@@ -12,7 +12,7 @@ _MOST_LABELLED_RADII = 12
 
 
 def section(dossier: Dossier) -> Section:
-    coverage = dossier["coverage_sweep"].sort("stations", "radius_km")
+    coverage = dossier["coverage_sweep"]["stations", "radius_km", "covered_share"].sort(pl.all())
     return Section(
         "How near a station is",
         _finding(dossier, coverage),

@@ -2,6 +2,8 @@
 
 from chargesite.pipeline.report.dossier import Dossier
 from chargesite.pipeline.report.exhibits import (
+    POSITION,
+    STATION,
     Column,
     Listing,
     Row,
@@ -22,11 +24,12 @@ from chargesite.pipeline.report.wording import (
 
 _NETWORKS = {"given": "As given", "resized": "Same sites, re-sized", "plan": "This plan"}
 _OVERLOAD_COLUMNS = (
-    Column("Station", "label"),
+    STATION,
     Column("Chargers", "chargers", whole),
     Column("Taxis a busy hour", "busy_arrivals_per_hour", tenths),
-    Column("Lacking", "chargers_lacking", whole),
-    Column("Right size", "right_sized_chargers", whole),
+    Column("Lacking, to keep up", "chargers_lacking", whole),
+    Column("Cheapest size", "right_sized_chargers", whole),
+    *POSITION,
 )
 
 
@@ -81,16 +84,19 @@ def overloaded(dossier: Dossier) -> Listing:
 def _finding(dossier: Dossier) -> str:
     facts, currency = dossier.tables["evaluation"].facts, dossier.settings.costs.currency
     given, resized, plan = (facts["networks"][name] for name in _NETWORKS)
+    ours = "this plan built new" if dossier["stations"]["is_existing"].any() else "this plan"
     if count := facts["overloaded_stations"]:
         state = (
-            f"It is overloaded at {count:,} of its {counted(given['stations'], 'station')}, for "
-            f"lack of {counted(facts['chargers_lacking'], 'charger')}."
+            f"That network is overloaded at {count:,} of {counted(given['stations'], 'station')}, "
+            f"for lack of {counted(facts['chargers_lacking'], 'charger')}."
         )
     else:
-        state = f"It keeps up with demand, at {money(given['total_cost'], currency)} a year."
+        state = (
+            f"That network keeps up with demand, at {money(given['total_cost'], currency)} a year."
+        )
     return (
         f"{state} Sized properly, its sites would cost {money(resized['total_cost'], currency)} "
-        f"a year, {_against(resized, plan)} this plan. The mean drive is "
+        f"a year, {_against(resized, plan)} {ours}. The mean drive is "
         f"{km(given['mean_drive_km'])}, against {km(plan['mean_drive_km'])}."
     )
 

@@ -15,7 +15,7 @@ def section(dossier: Dossier) -> Section:
     half = growths[(len(growths) - 1) // 2]
     finding = f"The plan's chargers first overload when demand grows by {percent(growths[0])}"
     if half > growths[0]:
-        finding += f"; at {percent(half)}, half of the stations in use do"
+        finding += f". At {percent(half)}, half of the stations are overloaded"
     # A station that is all but idle would stretch the axis until the rest could not be read.
     rows = [
         {

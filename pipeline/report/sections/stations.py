@@ -4,6 +4,7 @@ import polars as pl
 
 from chargesite.pipeline.report.dossier import Dossier
 from chargesite.pipeline.report.exhibits import (
+    POSITION,
     STATION,
     Column,
     Listing,
@@ -56,8 +57,6 @@ def _columns(dossier: Dossier, stations: pl.DataFrame) -> tuple[Column, ...]:
     columns = (
         STATION,
         Column("Status", "status"),
-        Column("Lon", "lon", "{:.4f}".format),
-        Column("Lat", "lat", "{:.4f}".format),
         Column("Chargers", "chargers", whole),
         Column("Of them new", "new_chargers", whole),
         Column("Charges a day", "charges_per_day", whole),
@@ -68,6 +67,7 @@ def _columns(dossier: Dossier, stations: pl.DataFrame) -> tuple[Column, ...]:
         Column("Connection, kW", "connection_kw", whole),
         Column(f"Investment, {unit}", "investment", scaled(divisor)),
         Column("In scenarios", "scenario_share", percent),
+        *POSITION,
     )
     shown = {"label", *stations.columns}
     if not stations["is_existing"].any():

@@ -18,6 +18,7 @@ from chargesite.pipeline.tables.schema import Table
 
 Row = dict[str, Any]
 
+_EFFORT = 0.25  # of the plan's annealing; on Shenzhen, half the time for at most 0.02% of the cost
 _ROUNDING = 1e-7  # relative; a smaller saving is noise in the sums, not a better plan
 
 
@@ -39,10 +40,12 @@ def solve_all(scenarios: Sequence[Scenario], pool: Executor, title: str) -> list
 def _solve(scenario: Scenario) -> Row | Note:
     start = None if scenario.start is None else scenario.start.site_ids
     try:
-        plan = best_plan(scenario.city, scenario.settings, start=start, prove=False).plan
+        solved = best_plan(
+            scenario.city, scenario.settings, start=start, prove=False, effort=_EFFORT
+        )
     except NoPlanError as error:
         return left_out(scenario.label, str(error))
-    return row_of(plan)
+    return row_of(solved.plan)
 
 
 def row_of(plan: Plan) -> Row:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from itertools import product
 from statistics import fmean
 
 import numpy as np
@@ -24,21 +25,17 @@ _STEPS_EACH_WAY = 4
 
 def station_count_sweep(city: City, plan: Plan, settings: Settings, pool: Executor) -> Outcome:
     """Each count takes the place of `sites.count`; every other limit holds."""
-    runs = settings.sweeps.runs
-    scenarios = [
-        _scenario(city, plan, settings, count, run)
-        for count in _counts(city, plan, settings)
-        for run in range(runs)
-    ]
-    results = solve_all(scenarios, pool, "Station counts")
-    rows: list[Row] = []
-    notes: list[Note] = []
-    for first in range(0, len(results), runs):
-        tries = results[first : first + runs]
-        if found := [row for row in tries if not isinstance(row, Note)]:
-            rows.append(_best_and_mean(found))
-        else:
-            notes.append(next(note for note in tries if isinstance(note, Note)))
+    scenarios = [_scenario(city, plan, settings, n, 0) for n in _counts(city, plan, settings)]
+    first_runs = solve_all(scenarios, pool, "Station counts")
+    notes = [result for result in first_runs if isinstance(result, Note)]
+    runs = {result["stations"]: [result] for result in first_runs if not isinstance(result, Note)}
+    # Finding that a count has no plan is the slowest search of all, so it is not repeated.
+    again = product(runs, range(1, settings.sweeps.runs))
+    scenarios = [_scenario(city, plan, settings, count, run) for count, run in again]
+    for result in solve_all(scenarios, pool, "Further runs"):
+        if not isinstance(result, Note):
+            runs[result["stations"]].append(result)
+    rows = [_best_and_mean(of_one_count) for of_one_count in runs.values()]
     allowed = (row for row in rows if settings.sites.count in (None, row["stations"]))
     notes += cheaper_plan_notes(plan, allowed)
     return Outcome(table_of(STATION_COUNT_SWEEP, rows), tuple(notes))

@@ -46,6 +46,9 @@ def dossier(city=None, sites=(1, 3, 5, 6), changes=None, **fields):
 
 
 def including(base, **outcomes):
+    """Stored studies carry a `plan_id`, so no section may count on the place of a column."""
+    for name, outcome in outcomes.items():
+        outcomes[name] = replace(outcome, table=outcome.table.with_columns(plan_id=pl.lit("id")))
     return replace(base, tables=base.tables | outcomes)
 
 

@@ -63,7 +63,7 @@ def test_an_overloaded_network_has_no_infinite_cost():
     section = evaluation.section(FULL)
     networks, overloaded = section.listings
 
-    assert "overloaded at 1 of its 4 stations, for lack of 4 chargers" in section.finding
+    assert "overloaded at 1 of 4 stations, for lack of 4 chargers" in section.finding
     assert "25% more than this plan" in section.finding
     assert networks.columns[4].text(networks.rows[0]) == "–"
     assert [row["chargers_lacking"] for row in overloaded.rows] == [4]
@@ -112,7 +112,7 @@ def test_parameters():
 
 def test_growth_ignores_an_idle_station():
     finding = growth.section(edited("stations", utilisation=[0.5, 0.8, 0, 0.25])).finding
-    assert "first overload when demand grows by 25%; at 100%, half" in finding
+    assert "first overload when demand grows by 25%. At 100%, half" in finding
 
 
 def test_only_new_stations_are_ranked_for_building():
