@@ -3,19 +3,14 @@
 A part's name digests all that it was made from, so a task that runs twice writes the same files.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-import polars as pl
-
 from chargesite.pipeline import store
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.ingest import clock_changes, skipping, zones
+from chargesite.pipeline.ingest import skipping
 from chargesite.pipeline.ingest.formats.archives import Member, members
 from chargesite.pipeline.ingest.formats.opening import sheets_of
 from chargesite.pipeline.ingest.formats.sheet import Sheet
@@ -28,8 +23,9 @@ from chargesite.pipeline.ingest.origin import (
     reading_for,
     without_copy_marks,
 )
-from chargesite.pipeline.ingest.records import READER_VERSION, UNDATED, FileRead, Part, TableRead
-from chargesite.pipeline.ingest.rows import NULL_ISLAND_DEGREES, Context, Tally, read_rows
+from chargesite.pipeline.ingest.records import READER_VERSION, FileRead, TableRead
+from chargesite.pipeline.ingest.rows import Context, Tally, read_rows
+from chargesite.pipeline.ingest.writer import PartWriter
 from chargesite.pipeline.settings.reading import Input, Reading
 
 
@@ -106,7 +102,7 @@ def _read_table(source: Source, layout: Layout, content: tuple[str, int], job: J
     used, context, tally = source.names_used(layout), source.context(layout), Tally()
     how = store.digest(READER_VERSION, content, settings_key(source.reading), source.clock_zone)
     key = store.digest(how, used)
-    writer = _PartWriter(key, job, layout, source.clock_zone)
+    writer = PartWriter(key, job.staging, layout, job.zone, source.clock_zone)
     try:
         writer.write_all(read_rows(source.sheet, layout, context, tally))
     except InputError as error:
@@ -143,68 +139,3 @@ def settings_key(reading: Reading) -> dict[str, Any]:
     """Whether `days` was given at all can settle a question, so that counts too."""
     values = reading.model_dump(exclude={"files"})
     return values | {"has_days": "days" in reading.model_fields_set}
-
-
-class _PartWriter:
-    """Puts rows on true time in the city's zone, and stores them chunk by chunk."""
-
-    def __init__(self, key: str, job: Job, layout: Layout, clock_zone: str | None) -> None:
-        self.key, self.job, self.layout, self.clock_zone = key, job, layout, clock_zone
-        self.zone = job.zone
-        self.votes: Counter[str] = Counter()
-        self.centre: tuple[float, float] | None = None
-        self.parts: list[Part] = []
-        self.unclear_times = 0
-
-    def write_all(self, chunks: Iterable[pl.DataFrame]) -> None:
-        for rows in self._on_true_time(chunks):
-            if rows.height:
-                self._write(rows)
-
-    def _on_true_time(self, chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        times, held = self.layout.times, []
-        for rows in chunks:
-            zone = self._locate(rows)
-            if times and not times.format.is_absolute:
-                near = clock_changes.is_near_a_change(rows["time"].to_numpy(), zone)
-                if near is not None and self.layout.kind != "trips":
-                    held.append(rows.filter(near))
-                    rows = rows.filter(~near)
-                instants = zones.to_instants(rows["time"].to_numpy(), zone)
-                rows = rows.clone().replace_column(1, pl.Series("time", instants))
-            yield rows
-        if held:
-            rows, self.unclear_times = clock_changes.settled(pl.concat(held), zone)
-            yield rows
-
-    def _locate(self, rows: pl.DataFrame) -> str:
-        """Vote for the zone where these rows lie; return the zone that their clock shows."""
-        step = rows.height // 100 + 1
-        lon, lat = (rows[name].to_numpy()[::step] for name in ("lon", "lat"))
-        placed = np.maximum(np.abs(lon), np.abs(lat)) >= NULL_ISLAND_DEGREES
-        own = "UTC"
-        if count := int(placed.sum()):
-            centre = (
-                float(np.sort(lon[placed])[count // 2]),
-                float(np.sort(lat[placed])[count // 2]),
-            )
-            self.centre, own = self.centre or centre, zones.zone_at(*centre)
-            self.votes[own] += count * step
-        self.zone = self.zone or own
-        return self.clock_zone or self.zone
-
-    def _write(self, rows: pl.DataFrame) -> None:
-        zone = self.zone or "UTC"
-        days = {UNDATED: rows.height}
-        if self.layout.times:
-            numbers = zones.to_clock(rows["time"].to_numpy(), zone) // zones.DAY
-            first = int(numbers.min())
-            counts = np.bincount(numbers - first)
-            days = {zones.day_name(first + int(n)): int(counts[n]) for n in counts.nonzero()[0]}
-        rows = rows.clone().replace_column(1, rows["time"].cast(pl.Datetime("us", zone)))
-        name = f"{store.digest(self.key, zone)}-{len(self.parts)}.parquet"
-        with store.replacing(self.job.staging / name, durable=False) as draft:
-            with draft.open("wb") as file:
-                rows.write_parquet(file, compression="lz4", statistics=False)
-            size_bytes = draft.stat().st_size
-        self.parts.append(Part(name, size_bytes, days))

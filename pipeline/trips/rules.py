@@ -123,7 +123,7 @@ def _jumps(tracks: Tracks, max_kmh: float) -> Mask:
     is_fast = _is_too_fast(tracks.step_km, tracks.silence, max_kmh)
     is_fast &= tracks.silence <= _WITNESS_REACH
     is_jump = is_fast & np.append(is_fast[1:], False)
-    # A ping that is out of reach of a witness has a fast step between them.
+    # Only a ping with a fast step between it and a witness is put to the vote.
     nearby = np.flatnonzero(is_fast)[:, None] + np.arange(-_WITNESSES, _WITNESSES)
     suspects = np.unique(nearby.clip(0, count - 1))
     against = np.zeros(len(suspects), np.int64)
@@ -134,7 +134,7 @@ def _jumps(tracks: Tracks, max_kmh: float) -> Mask:
         is_witness = (witnesses == suspects + offset) & (elapsed <= _WITNESS_REACH)
         objects = _is_too_fast(tracks.km(suspects, witnesses), elapsed, max_kmh)
         against += is_witness * np.where(objects, 1, -1)
-        has_fast_step |= is_witness & is_fast[witnesses + (offset < 0) * (witnesses < count - 1)]
+        has_fast_step |= is_witness & is_fast[(witnesses + (offset < 0)).clip(max=count - 1)]
     is_jump[suspects[(against > 0) & has_fast_step]] = True
     return is_jump
 
