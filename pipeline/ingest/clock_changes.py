@@ -4,12 +4,20 @@ A vehicle's pings are unique by time, so reading these hours naively would merge
 driving into one, and lose or invent drop-offs.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from chargesite.pipeline.datum import Degrees
 from chargesite.pipeline.geometry import haversine_km
 from chargesite.pipeline.ingest.zones import ClockChange, Times, changes_near
+
+Km = NDArray[np.float64]
+Rows = NDArray[np.intp]
+
+_TWO_PLACES_AT_ONCE_KM = 1000  # a penalty, so that such pings go on different tracks
 
 
 def is_near_a_change(clock: Times, zone: str) -> NDArray[np.bool_] | None:
@@ -57,17 +65,20 @@ def _after_going_forward(pings: pl.DataFrame, change: ClockChange) -> Times:
 
 
 def _after_going_back(pings: pl.DataFrame, change: ClockChange) -> Times:
-    since = pings["time"].to_numpy() - change.first_unclear
-    lon, lat = pings["lon"].to_numpy(), pings["lat"].to_numpy()
-    is_later = since >= -change.step
+    length, since = -change.step, pings["time"].to_numpy() - change.first_unclear
+    places = pings.select("lon", "lat").to_numpy()
+    elapsed = np.where(since >= length, since + length, since)
     for rows in pings.with_row_index().group_by("vehicle_id").agg("index")["index"]:
         own = rows.to_numpy()
-        repeated = own[(since[own] >= 0) & (since[own] < -change.step)]
-        second = _second_pass_by_order(since[repeated], -change.step)
-        if second is None:
-            second = _second_pass_by_track(own, repeated, since, lon, lat)
-        is_later[repeated] = second
-    return np.asarray(since + change.instant + np.where(is_later, 0, change.step))
+        repeated = own[(since[own] >= 0) & (since[own] < length)]
+        is_second = _second_pass_by_order(since[repeated], length)
+        if is_second is None and len(repeated):
+            is_second = _second_pass_by_track(since[own], places[own], length)
+        if is_second is not None:
+            elapsed[repeated] += is_second * length
+        elif since[own].min() < 0 and since[own].max() >= length:
+            elapsed[repeated] *= 2  # a logger that shows the hour once leaves no gap this way
+    return np.asarray(elapsed + change.instant - length)
 
 
 def _second_pass_by_order(since: Times, length: int) -> NDArray[np.bool_] | None:
@@ -80,54 +91,50 @@ def _second_pass_by_order(since: Times, length: int) -> NDArray[np.bool_] | None
     return None
 
 
-def _second_pass_by_track(
-    own: NDArray[np.uint32],
-    repeated: NDArray[np.uint32],
-    since: Times,
-    lon: NDArray[np.float64],
-    lat: NDArray[np.float64],
-) -> NDArray[np.bool_]:
-    """Split the hour's pings into the two tracks that are shortest together.
+def _second_pass_by_track(since: Times, places: Degrees, length: int) -> NDArray[np.bool_] | None:
+    """Which of one vehicle's pings in the hour are of its second pass; None if it made only one."""
+    order = np.lexsort((places[:, 1], places[:, 0], since))
+    within = order[(since[order] >= 0) & (since[order] < length)]
+    before, after = order[since[order] < 0][-1:], order[since[order] >= length][:1]
 
-    The first track goes on from the last ping before the hour, and the second leads to the first
-    ping after it.
+    def km(starts: Rows, ends: Rows) -> Km:
+        if not (len(starts) and len(ends)):
+            return np.zeros(len(within))
+        apart = haversine_km(*places[starts].T, *places[ends].T)
+        return np.asarray(
+            apart + _TWO_PLACES_AT_ONCE_KM * (apart > 0) * (since[starts] == since[ends])
+        )
+
+    is_second, two_tracks_km = _two_shortest_tracks(
+        lambda at: km(within[:at], within[at : at + 1]), km(before, within), km(within, after)
+    )
+    if two_tracks_km >= km(within[:-1], within[1:]).sum() / 2:
+        return None
+    return np.asarray(is_second[np.argsort(within)])
+
+
+def _two_shortest_tracks(
+    km_to: Callable[[int], Km], km_from_before: Km, km_to_after: Km
+) -> tuple[NDArray[np.bool_], float]:
+    """Split pings, in order, into a track that goes on from before and one that leads to after.
+
+    `km_to(i)` is from each earlier ping to ping i. `cost[track, j]` is the least length so far if
+    the newest pings, from j on, are on that track; the other then ends at j - 1, or is empty.
     """
-    order = np.lexsort((lat[repeated], lon[repeated], since[repeated]))
-    ordered, outside = repeated[order], np.setdiff1d(own, repeated)
-    before, after = outside[since[outside] < 0], outside[since[outside] >= 0]
-
-    def km(start: NDArray[np.uint32], end: NDArray[np.uint32]) -> NDArray[np.float64]:
-        """From each start to the one end; free if there is no such ping."""
-        if not (len(start) and len(end)):
-            return np.zeros(max(len(start), 1))
-        apart = haversine_km(lon[start], lat[start], lon[end], lat[end])
-        is_another_at_once = (since[start] == since[end]) & (apart > 0)
-        return np.asarray(apart + 1000 * is_another_at_once)
-
-    entry = before[np.argsort(since[before])[-1:]]
-    exit_ = after[np.argsort(since[after])[:1]]
-    count = len(ordered)
-    if count == 0:
-        return np.zeros(0, bool)
-    # cost[track, j]: the newest ping is on `track`, and the other track ends at ping j - 1, or is
-    # still empty for j = 0.
-    cost = np.full((2, count), np.inf)
-    came_from = np.zeros((2, count), np.int64)
-    cost[:, 0] = km(entry, ordered[:1])[0], 0
+    count = len(km_to_after)
+    cost, came_from = np.full((2, count), np.inf), np.zeros((2, count), np.int64)
+    cost[:, 0] = km_from_before[0], 0
     for at in range(1, count):
-        ping = ordered[at : at + 1]
-        reach = km(ordered[:at], ping)
-        for track, opening in enumerate((km(entry, ping)[0], 0)):
+        reach = km_to(at)
+        for track, opening in enumerate((km_from_before[at], 0)):
             switching = cost[1 - track, :at] + np.concatenate(([opening], reach[:-1]))
-            came_from[track, at] = switching.argmin()
-            cost[track, at] = switching.min()
+            came_from[track, at], cost[track, at] = switching.argmin(), switching.min()
         cost[:, :at] += reach[-1]
-    leave = km(ordered, exit_)
-    cost[0] += np.concatenate(([leave[-1]], leave[:-1]))
-    cost[1] += leave[-1]
+    cost[0] += np.roll(km_to_after, 1)
+    cost[1] += km_to_after[-1]
     track, start = (int(index) for index in np.unravel_index(cost.argmin(), cost.shape))
     is_second, end = np.zeros(count, bool), count
     while end:
-        is_second[order[start:end]] = track
+        is_second[start:end] = track
         track, start, end = 1 - track, int(came_from[track, start]), start
-    return is_second
+    return is_second, float(cost.min())

@@ -84,7 +84,11 @@ def _walk(folder: Path, out: str, visited: set[str]) -> Iterator[RawFile]:
         path = folder / entry.name
         if not entry.is_dir():
             yield _raw_file(path, skipping.skipped_by_name(entry.name))
-        elif not (skipping.is_hidden(entry.name) or _is_output(path, out)):
+        elif _is_output(path, out) or entry.name in _OUTPUT_MARKS:
+            continue
+        elif skipping.is_hidden(entry.name):
+            yield RawFile(path, 0, 0, 0, 0, "hidden")
+        else:
             yield from _walk(path, out, visited)
 
 

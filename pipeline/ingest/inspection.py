@@ -13,7 +13,7 @@ import polars as pl
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.ingest import zones
 from chargesite.pipeline.ingest.files import is_a_note, list_files
-from chargesite.pipeline.ingest.formats.archives import members
+from chargesite.pipeline.ingest.formats.archives import READ_FROM_THE_END, members
 from chargesite.pipeline.ingest.formats.sheet import Sheet
 from chargesite.pipeline.ingest.layout.detection import Layout, labelled, layout_of
 from chargesite.pipeline.ingest.reader import Source, sources_in
@@ -46,6 +46,7 @@ class _Findings:
     refusals: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     skipped: list[str] = field(default_factory=list)
     is_partial: bool = False
+    unseen: int = 0
 
 
 def describe(raw: Sequence[Path], settings: Settings) -> Inspection:
@@ -61,9 +62,9 @@ def describe(raw: Sequence[Path], settings: Settings) -> Inspection:
         except InputError as error:
             found.refusals[str(error)].append(str(path))
     if len(found.kinds) > 1:
-        kinds = " and ".join(sorted(found.kinds))
-        found.refusals[f"{kinds} cannot be mixed in one run. Keep them in separate folders."] = []
-    if not (found.layouts or found.refusals):
+        kinds = "; ".join(sorted(found.kinds))
+        found.refusals[f"One run takes one kind of data, and these hold: {kinds}."] = []
+    if not (found.layouts or found.refusals or found.unseen):
         found.refusals["None of the files holds any rows of data."] = []
     return Inspection("\n".join(_report(found, len(files))), bool(found.refusals))
 
@@ -85,7 +86,12 @@ def _look_at(path: Path, settings: Settings, found: _Findings, deadline: float) 
         found.skipped.append(f"{path} (a note)")
         return
     for member in members(path, peek_bytes=_PEEK_BYTES):
-        found.is_partial |= member.is_cut_short
+        found.is_partial |= member.is_cut_short or path.stat().st_size > _PEEK_BYTES
+        head = member.file.read(4)
+        member.file.seek(0)
+        if member.is_cut_short and (not head or head.startswith(READ_FROM_THE_END)):
+            found.unseen += 1
+            continue
         if reason := skip_reason(member):
             found.skipped.append(f"{member.label} ({reason})")
             continue
@@ -136,7 +142,7 @@ def _account(
     columns = _columns_by_role(layout)
     for role, position in columns.items():
         why = layout.why.get("position" if role in ("lon", "lat", "polyline") else role, "")
-        how = f", as {layout.times.format}" if role == "time" and layout.times else ""
+        how = f", as {layout.times}" if role == "time" else ""
         yield f"{role:<11}{sheet.title(position)}{how}{f' ({why})' if why else ''}"
     if used.vehicle:
         yield f"{'vehicle_id':<11}{used.vehicle} (from the file's name)"
@@ -221,7 +227,8 @@ def _report(found: _Findings, file_count: int) -> Iterator[str]:
         yield from (f"  {line}" for line in found.skipped[:_SHOWN_SKIPPED])
         yield "  ...\n" if len(found.skipped) > _SHOWN_SKIPPED else ""
     if found.is_partial:
-        yield f"This was a glance at part of the {counted(file_count, 'file')}; a run reads all."
+        yield f"This was a glance at part of {counted(file_count, 'file')}. A run reads every row,"
+        yield "and so may find more faults, or settle a question."
 
 
 def _listed(labels: Sequence[str]) -> str:

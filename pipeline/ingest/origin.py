@@ -93,6 +93,8 @@ def reading_for(settings: Input, overrides: list[FileOverride]) -> Reading:
     values: dict[str, Any] = {}
     columns: dict[str, Any] = {}
     for section in (settings, *overrides):
-        values |= section.model_dump(exclude_unset=True, exclude={"files", "pattern", "columns"})
+        values |= section.model_dump(
+            exclude_unset=True, exclude_none=True, exclude={"files", "pattern", "columns"}
+        )
         columns |= section.columns.model_dump(exclude_none=True)
     return Reading(**values, columns=InputColumns(**columns))

@@ -96,6 +96,8 @@ class PartWriter:
         with store.replacing(self.folder / name, durable=False) as draft:
             with draft.open("wb") as file:
                 # Positions shrink little, and compressing them would double the time to write.
-                rows.write_parquet(file, compression="uncompressed", statistics=False)
+                rows.write_parquet(
+                    file, compression="uncompressed", statistics=False, row_group_size=rows.height
+                )
             size_bytes = draft.stat().st_size
         self.parts.append(Part(name, size_bytes, days))

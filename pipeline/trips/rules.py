@@ -122,7 +122,7 @@ def _jumps(tracks: Tracks, max_kmh: float) -> Mask:
     count = len(tracks)
     is_fast = _is_too_fast(tracks.step_km, tracks.silence, max_kmh)
     is_fast &= tracks.silence <= _WITNESS_REACH
-    is_jump = is_fast & np.append(is_fast[1:], False)
+    is_jump: Mask = is_fast & np.append(is_fast[1:], False)
     # Only a ping with a fast step between it and a witness is put to the vote.
     nearby = np.flatnonzero(is_fast)[:, None] + np.arange(-_WITNESSES, _WITNESSES)
     suspects = np.unique(nearby.clip(0, count - 1))

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from threading import Lock
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.geometry import KM_PER_DEGREE
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 PILE_ROWS = 250_000  # small enough to work within the processor's cache
 _MAX_PILES = 1024
@@ -100,32 +103,21 @@ class Piles:
                 self._overflow.write(dealt.view(np.uint8).data)
 
     def _read(self, paths: Sequence[Path]) -> Pings:
-        import pyarrow.parquet as pq
+        import pyarrow as pa
 
-        batches = []
-        for path in paths:
-            try:
-                with pq.ParquetFile(path, read_dictionary=["vehicle_id"], pre_buffer=False) as file:
-                    batches += file.read(use_threads=False).to_batches()
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"{path} is damaged. Delete it, and the next run reads its raw file again."
-                ) from error
-        pings, done = np.empty(sum(map(len, batches)), _PING), 0
-        for batch in batches:
+        table = pa.concat_tables(map(_read_part, paths)).unify_dictionaries()
+        ids = table["vehicle_id"].chunk(0).dictionary.to_pylist()
+        with self._lock:
+            codes = np.array([self.codes.setdefault(each, len(self.codes)) for each in ids])
+        pings, done = np.empty(len(table), _PING), 0
+        for batch in table.to_batches():
             piece, done = pings[done : done + len(batch)], done + len(batch)
-            ids, flags = batch["vehicle_id"], batch["occupied"]
-            piece["vehicle"] = self._codes_of(ids.dictionary.to_pylist())[ids.indices.to_numpy()]
+            piece["vehicle"] = codes[batch["vehicle_id"].indices.to_numpy()]
             piece["time"] = batch["time"].view("int64").to_numpy()
             piece["lon"], piece["lat"] = batch["lon"].to_numpy(), batch["lat"].to_numpy()
+            flags = batch["occupied"]
             piece["occupied"] = not flags.null_count and flags.to_numpy(zero_copy_only=False)
         return pings
-
-    def _codes_of(self, ids: list[str]) -> NDArray[np.int32]:
-        with self._lock:
-            return np.array(
-                [self.codes.setdefault(each, len(self.codes)) for each in ids], np.int32
-            )
 
     def pile(self, index: int) -> Pings:
         pieces = [np.empty(0, np.uint8)]
@@ -138,6 +130,18 @@ class Piles:
                     self._overflow.seek(hand + start)
                     pieces.append(np.frombuffer(self._overflow.read(end - start), np.uint8))
         return np.concatenate(pieces).view(_PING)
+
+
+def _read_part(path: Path) -> "pa.Table":
+    import pyarrow.parquet as pq
+
+    try:
+        with pq.ParquetFile(path, read_dictionary=["vehicle_id"], pre_buffer=False) as file:
+            return file.read(use_threads=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path} is damaged. Delete it, and the next run reads its raw file again."
+        ) from error
 
 
 def hands(sized_paths: Iterable[tuple[Path, int]]) -> Iterator[list[Path]]:

@@ -25,8 +25,9 @@ FREE_EXPANSION_BYTES = 256 << 20
 MAX_EXPANSION = 200  # beyond the free bytes; GPS logs shrink about tenfold
 MAX_DEPTH = 5
 MAX_MEMBERS = 1_000_000
+READ_FROM_THE_END = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # Parquet, zips and workbooks
 _IN_MEMORY_BYTES = 64 << 20
-_STEP_BYTES = 1 << 20
+_STEP_BYTES = 1 << 18
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, ValueError)
 
 
@@ -98,8 +99,11 @@ def _unwrap(member: Member, meter: _Meter, depth: int) -> Iterator[Member]:
     head = member.file.read(tarfile.BLOCKSIZE)
     member.file.seek(0)
     if decompress := _decompressor(head):
-        with _spooled(decompress(member.file), member.label, meter) as (file, is_cut):
-            plain = Member(member.label, member.inner, file, is_cut or member.is_cut_short)
+        with _spooled(decompress(member.file), member.label, meter, member.is_cut_short) as (
+            file,
+            is_cut,
+        ):
+            plain = Member(member.label, member.inner, file, is_cut)
             yield from _unwrap(plain, meter, depth + 1)
     elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and _is_workbook(member, meter):
         yield member
@@ -134,7 +138,7 @@ def _spooled(
 ) -> Iterator[tuple[IO[bytes], bool]]:
     folder = str(meter.scratch) if meter.scratch else None
     with SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as spool:
-        is_cut = False
+        is_cut, peek_bytes = False, meter.peek_bytes
         while not is_cut:
             data = b""
             with _unpacking(label, may_end_early):
@@ -142,10 +146,12 @@ def _spooled(
             if not data:
                 break
             meter.count(len(data))
+            if not spool.tell() and data.startswith(READ_FROM_THE_END):
+                peek_bytes = None
             spool.write(data)
-            is_cut = meter.peek_bytes is not None and spool.tell() >= meter.peek_bytes
+            is_cut = peek_bytes is not None and spool.tell() >= peek_bytes
         spool.seek(0)
-        yield spool, is_cut
+        yield spool, is_cut or may_end_early
 
 
 @contextmanager

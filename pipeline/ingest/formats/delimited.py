@@ -25,7 +25,8 @@ from chargesite.pipeline.ingest.formats.sheet import (
 _SEPARATORS = {
     "\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "，": "full-width commas",
     "^": "carets", "~": "tildes", "#": "hashes", "\x01": "control characters",
-    "\x1f": "control characters", " ": "spaces", ":": "colons",
+    "\x1f": "control characters", **{mark: f"the mark {mark}" for mark in "@!$*&\\¦§；"},
+    " ": "spaces", ":": "colons",
 }  # fmt: skip
 MAX_COLUMNS = 1000
 _OFTEN_WITHIN_CELLS = " :"

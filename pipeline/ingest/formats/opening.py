@@ -49,10 +49,14 @@ def sheets_of(member: Member, encoding: str | None) -> list[Sheet]:
 
 
 def as_text(cells: pl.Series) -> pl.Series:
-    """Any column as trimmed text, with lists in brackets."""
-    if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
-        cells = pl.Series(cells.name, [_cell_text(cell) for cell in cells.to_list()], pl.String)
     return cells.cast(pl.String).str.strip_chars()
+
+
+def _simple(cells: pl.Series) -> pl.Series:
+    """A column that can be cast to text: lists come in brackets."""
+    if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
+        return pl.Series(cells.name, [_cell_text(cell) for cell in cells.to_list()], pl.String)
+    return cells
 
 
 def text_rows(chunk: pl.DataFrame) -> list[Row]:
@@ -106,7 +110,7 @@ def _parquet_sheet(member: Member) -> Sheet:
         try:
             file = pq.ParquetFile(member.file, pre_buffer=False)
             for batch in file.iter_batches(rows, columns=columns):
-                yield pl.DataFrame(batch)
+                yield pl.DataFrame([_simple(column) for column in pl.DataFrame(batch)])
         except (pa.ArrowException, OSError, ValueError, pl.exceptions.PolarsError) as error:
             raise _unreadable(member, "Parquet", error) from error
 

@@ -1,5 +1,6 @@
 """Which column says that a passenger is aboard, and what its values mean."""
 
+import re
 from dataclasses import dataclass
 
 import polars as pl
@@ -13,6 +14,7 @@ from chargesite.pipeline.ingest.layout.sample import (
     as_number,
     only_one,
 )
+from chargesite.pipeline.ingest.layout.vehicles import LARGEST_MEASURE
 from chargesite.pipeline.ingest.names import normalise
 from chargesite.pipeline.settings.reading import Reading
 
@@ -25,6 +27,7 @@ _SPELLINGS = {
 _CODE_OF = {word: code for code, words in _SPELLINGS.items() for word in words.split()}
 _IS_OCCUPIED = {"1": True, "0": False, "occupied": True, "vacant": False}
 _WORDS = {"occupied", "vacant"}
+_SAYS_EMPTY = re.compile("empty|vacan|free|unocc|not.?occ|空车|空载", re.IGNORECASE).search
 _MAX_STATES = 5
 
 
@@ -119,10 +122,11 @@ def flag_in(column: Column, reading: Reading) -> Flag:
         values = given if isinstance(given, tuple) else (given,)
         codes = frozenset(code_of(str(value)) for value in values)
         return Flag(column.position, column.title, codes, is_in_words)
-    if column.sense and column.sense.meaning == "vacant" and _codes(column) & {"0", "1"}:
+    says_empty = _SAYS_EMPTY(column.name) or (column.sense and column.sense.meaning == "vacant")
+    if says_empty and _codes(column) & {"0", "1"}:
         raise DoubtError(
-            f"the name of {column.title} suggests that 1 means empty. Set input.occupied_value to "
-            "the value that means a passenger is aboard: 0 if so, and otherwise 1."
+            f"the name of {column.title} suggests that 1 may mean empty. Set input.occupied_value "
+            "to the value that means a passenger is aboard: 0 if so, and otherwise 1."
         )
     if column.distinct and not _codes(column) & _IS_OCCUPIED.keys():
         raise DoubtError(
@@ -156,4 +160,6 @@ def is_binary(column: Column) -> bool:
 def _has_few_states(column: Column) -> bool:
     codes = _codes(column)
     is_coded = all(code in _IS_OCCUPIED or len(code) == 1 for code in codes)
-    return 1 < len(codes) <= _MAX_STATES and (is_coded or bool(codes & _WORDS))
+    is_a_bit = len(codes) == 2 and "0" in codes and max(column.numbers, default=0) > LARGEST_MEASURE
+    is_worded = bool(codes & _WORDS) or (len(codes) <= 3 and all(map(str.isalpha, codes)))
+    return 1 < len(codes) <= _MAX_STATES and (is_coded or is_a_bit or is_worded)

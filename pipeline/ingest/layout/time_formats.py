@@ -31,7 +31,12 @@ _DATES = (
     *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y", "%a, %d %b %Y", "%d%b%Y"),
 )
 _SHORT_DATES = ("%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y")
-_DIGITS_ONLY = {14: ("%Y%m%d%H%M%S",), 12: ("%Y%m%d%H%M", "%y%m%d%H%M%S"), 10: ("%Y%m%d%H",)}
+_DIGITS_ONLY = {
+    17: ("%Y%m%d%H%M%S%3f",),
+    14: ("%Y%m%d%H%M%S",),
+    12: ("%Y%m%d%H%M", "%y%m%d%H%M%S"),
+    10: ("%Y%m%d%H",),
+}
 _CLOCKS = ("%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p")
 _MOMENT = re.compile(
     r"(?P<date>.*?)(?P<joint>^|,? +|[T_:-]|(?<=日))"
@@ -75,7 +80,9 @@ class TimeFormat:
 def shape_of(column: Column) -> Shape | None:
     """What kind of time a column holds, judged by its values alone."""
     if column.mostly(lambda value: value[-1].isdigit() and ":" not in value) and column.numbers:
-        if _digits(column) in (12, 14) and _fitting(_DIGITS_ONLY[_digits(column)], _codes(column)):
+        if _digits(column) in (12, 14, 17) and _fitting(
+            _DIGITS_ONLY[_digits(column)], _codes(column)
+        ):
             return "moment"
         if _epoch_unit(column):
             return "epoch"
@@ -229,7 +236,7 @@ def _moment(value: str, pattern: str) -> datetime | None:
     if re.fullmatch("(%[YymdHMS])+", pattern) and len(value) != len(pattern.replace("%Y", "YYYY")):
         return None
     try:
-        moment = datetime.strptime(value, pattern)
+        moment = datetime.strptime(value, pattern.replace("%3f", "%f"))
     except ValueError:
         return None
     return moment if FIRST_YEAR <= moment.year <= LAST_YEAR else None
@@ -258,8 +265,15 @@ def _from_epoch(cells: pl.Series, per_second: int) -> pl.Series:
 
 
 def _from_text(pattern: str, text: pl.Series) -> pl.Series:
-    moments = text.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
-    return moments.to_physical()
+    if re.search("%-?[HIk]", pattern) and not re.search("%-?M", pattern):
+        text, pattern = text + " 00", pattern + " %M"  # Polars wants minutes with an hour
+    try:
+        return text.str.to_datetime(
+            pattern, time_unit="us", strict=False, cache=False
+        ).to_physical()
+    except pl.exceptions.ComputeError as error:
+        reason = str(error).partition("\n")[0]
+        raise DoubtError(f"input.time_format cannot be used. {reason}") from error
 
 
 def _from_untidy_text(pattern: str, text: pl.Series) -> pl.Series:

@@ -16,6 +16,7 @@ from chargesite.pipeline.ingest.zones import DAY
 from chargesite.pipeline.settings.reading import Reading
 
 PLACEHOLDER_DAY = date(2000, 1, 1)
+_ISO_DATE = "%Y-%m-%d"
 _IN_UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu)(?! ?[-+] ?\d)|(time|stamp)utc", re.IGNORECASE)
 _IS_PRECISE = re.compile(r"\d{5}[.,]\d{5,}").fullmatch  # as an odometer is not
 _HAS_DATE = re.compile("%[YyFDdej]")
@@ -34,6 +35,9 @@ class Times:
     has_date: bool = True
     date_column: int | None = None
     start_column: int | None = None
+
+    def __str__(self) -> str:
+        return str(self.format).removeprefix("" if self.has_date else f"{_ISO_DATE} ")
 
     @property
     def columns(self) -> set[int]:
@@ -121,7 +125,7 @@ def times_in(sample: Sample, time: Column, day: Column | None, reading: Reading)
 def _clock_times(time: Column, day: Column | None, given: str) -> Times:
     has_clock = _HAS_CLOCK.search(given)
     clock = formats.given_format(given, time) if has_clock else formats.clock_format(time)
-    date_pattern = "%Y-%m-%d"
+    date_pattern = _ISO_DATE
     if day:
         date_pattern = given if given and not has_clock else formats.date_pattern(day)
     joined = replace(clock, patterns=tuple(f"{date_pattern} {each}" for each in clock.patterns))

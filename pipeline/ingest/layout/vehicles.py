@@ -13,7 +13,7 @@ from chargesite.pipeline.ingest.zones import HOUR, Times
 
 SYNTHETIC_PREFIX = "synthetic-"
 _MANY_IDS = 200
-_LARGEST_MEASURE = 360  # a speed or a heading is no larger
+LARGEST_MEASURE = 360  # a speed or a heading is no larger
 _IMPOSSIBLE_KMH = 300
 _LONGEST_STEP_KM = 20  # so that a few wild fixes do not decide
 _CHECKED_STEPS = 500
@@ -60,7 +60,7 @@ def _has_digits(column: Column) -> bool:
 
 
 def _is_unlike_a_measure(column: Column) -> bool:
-    return not column.numbers or min(column.numbers) > _LARGEST_MEASURE
+    return not column.numbers or min(column.numbers) > LARGEST_MEASURE
 
 
 def _mean_step_km(fixes: pl.DataFrame) -> float:

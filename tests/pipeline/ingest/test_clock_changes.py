@@ -53,9 +53,10 @@ def test_epoch_times_are_counted_by_the_local_hour(tmp_path, start, hours):
     assert by_hour[1:4] == [60 * each for each in hours]
 
 
-def test_a_logger_that_ignores_the_change_loses_no_ping(tmp_path):
-    pings = fleet(3, 360, datetime(2024, 3, 10), (-74, 40.7))
+@pytest.mark.parametrize("start", [SPRING, AUTUMN])
+def test_a_logger_that_ignores_the_change_loses_nothing(tmp_path, start):
+    pings = fleet(30, 360, start.replace(hour=0), (-74, 40.7))
     result = run_on(tmp_path, text_of(pings))
     assert stored_pings(tmp_path / "out").n_unique(["vehicle_id", "time"]) == len(pings)
     assert len(result.found) == len(expected(pings))
-    assert "180 pings in an hour that the clocks skip or repeat" in result.notes
+    assert "1,800 pings in an hour that the clocks skip or repeat" in result.notes

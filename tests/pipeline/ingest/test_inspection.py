@@ -3,6 +3,8 @@ import tomllib
 
 import pytest
 
+from chargesite.pipeline.ingest import inspection
+from chargesite.pipeline.ingest.formats import archives
 from chargesite.pipeline.ingest.inspection import describe
 from chargesite.pipeline.settings import Settings
 from tests.pipeline.ingest.fleet import fleet, run, text_of, write
@@ -40,3 +42,11 @@ def test_the_settings_to_paste_give_the_same_reading(tmp_path, form):
         textwrap.dedent("  [input]" + found.text.split("[input]")[1].split("\n\n")[0])
     )
     assert run(raw, tmp_path / "set", **pasted).found == run(raw, tmp_path / "detected").found
+
+
+@pytest.mark.parametrize("form", ["tar.gz", "gzip", "parquet in zip", "gzip in zip in tar"])
+def test_a_glance_at_the_start_of_a_packed_file_finds_no_fault(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(inspection, "_PEEK_BYTES", 4000)
+    monkeypatch.setattr(archives, "_STEP_BYTES", 1000)
+    found = describe([write(tmp_path / "a", FORMS[form](fleet(9)))], Settings())
+    assert not found.has_refusals and "a glance" in found.text and "(empty)" not in found.text

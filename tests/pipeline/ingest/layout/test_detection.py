@@ -3,11 +3,12 @@
 import json
 from datetime import datetime, timedelta
 
+import polars as pl
 import pytest
 
 from chargesite.pipeline.errors import InputError
 from tests.pipeline.ingest.fleet import HEADER, expected, fleet, read, run, run_on, text_of, write
-from tests.pipeline.ingest.forms import epoch, flagged, patterned
+from tests.pipeline.ingest.forms import epoch, flagged, parquet, patterned
 
 PINGS = fleet(start=datetime(2024, 4, 1, 8))
 ROME = fleet(place=(12.49, 41.88))
@@ -35,8 +36,18 @@ QUESTIONS = {
     ),
     "a flag for empty": (
         flagged(1, 0)(PINGS).replace("occupied", "is_empty"),
-        "suggests that 1 means empty. Set input.occupied_value",
+        "suggests that 1 may mean empty. Set input.occupied_value",
         {"occupied_value": 0},
+    ),
+    "a flag explained in brackets": (
+        flagged(1, 0)(PINGS).replace("occupied", "status (1=empty)"),
+        "input.occupied_value",
+        {"occupied_value": 0},
+    ),
+    "unknown words and no header": (
+        flagged("frei", "besetzt")(PINGS).split("\n", 1)[1],
+        "may be the occupancy flag",
+        {"columns": {"occupied": 5}, "occupied_value": "besetzt"},
     ),
     "a flag of 1 and 2": (flagged(1, 2)(PINGS), "input.occupied_value", {"occupied_value": 2}),
     "a flag in unknown words": (
@@ -159,6 +170,8 @@ def test_overrides_hold_for_the_files_that_match(tmp_path):
     [
         (text_of(PINGS), {"columns": {"lon": "east"}}, 'is \'east\', but .* "vehicle_id", "time"'),
         (text_of(PINGS), {"time_format": "%d.%m.%Y %H:%M"}, "does not fit"),
+        (text_of(PINGS), {"time_format": "%F %H"}, "does not fit"),
+        (parquet(PINGS, pl.concat_list("lon")), {}, "unreadable position"),
         ("x,y,count\n505000,2500000,3\n", {}, "not degrees"),
         ("lon,lat,count\n114,05,22,61,3\n", {}, "more cells than the table has columns"),
         ("name,lon,lat,chargers\nDepot,114.05,22.6,12\n", {}, "input.columns.drop_offs"),
