@@ -8,7 +8,7 @@ from chargesite.pipeline.report.story import proven_excess
 from chargesite.pipeline.report.wording import counted, km, listed, minutes, short
 from chargesite.pipeline.settings import Settings
 
-_LONG_MEAN_WAIT_MINUTES = 15
+_LONG_MEAN_WAIT_MINUTES = 10
 _LONG_STATION_WAIT_MINUTES = 60
 _LONG_DRIVE_KM = 10
 _WIDE_GAP_PCT = 2
@@ -75,6 +75,11 @@ def _demand(dossier: Dossier) -> Iterator[str]:
 
 def _grid(dossier: Dossier) -> Iterator[str]:
     plan, settings = dossier.plan, dossier.settings
+    if settings.area.points == "centre":
+        yield (
+            'With area.points = "centre", driving within a cell looks free, so the drive and its '
+            "cost are understated."
+        )
     chosen_freely = settings.sites.candidates is None and settings.sites.count is None
     if chosen_freely and plan["new_stations"] > max(dossier["demand_points"].height / 2, 1):
         yield (

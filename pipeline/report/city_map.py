@@ -50,7 +50,7 @@ class CityMap:
     units_per_km: float
     view: View
     scale_km: float
-    cell: str
+    cell_km: float
     boundary: str
     shades: list[Shade]
     service_areas: list[Shape]
@@ -84,7 +84,7 @@ def city_map(dossier: Dossier) -> CityMap:
         units_per_km=projection.units_per_km,
         view=view,
         scale_km=_round_down(WIDTH / 5 / view.zoom / projection.units_per_km),
-        cell=km(cell_km),
+        cell_km=cell_km,
         boundary=_outline(dossier.boundary, projection),
         shades=_shades(points, cells),
         service_areas=_service_areas(points["site_id"].to_numpy(), cells),
@@ -102,8 +102,9 @@ def city_map(dossier: Dossier) -> CityMap:
 
 def _is_core(points: pl.DataFrame) -> NDArray[np.bool_]:
     """The points nearest to a station, up to nearly all of the charges."""
-    km, charges = points["distance_km"].to_numpy(), points["charges_per_day"].to_numpy()
-    return np.asarray(km <= np.quantile(km, _CORE_SHARE, weights=charges, method="inverted_cdf"))
+    drives, charges = points["distance_km"].to_numpy(), points["charges_per_day"].to_numpy()
+    longest = np.quantile(drives, _CORE_SHARE, weights=charges, method="inverted_cdf")
+    return np.asarray(drives <= longest)
 
 
 def _positions(table: pl.DataFrame) -> Points:

@@ -1,7 +1,6 @@
 """`report.html`: one file that needs no network, and no script to be read."""
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 
 from chargesite.pipeline.report import story, wording
 from chargesite.pipeline.report.cautions import all_notes
@@ -21,8 +20,7 @@ def render_page(dossier: Dossier) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    # Vega escapes every text that it writes into an SVG.
-    templates.filters["svg"] = lambda spec: Markup(to_svg(spec))
+    templates.filters["svg"] = to_svg
     of_sweeps = [note for note in sweep_notes(dossier) if note.kind != "warning"]
     return templates.get_template("page.html").render(
         dossier=dossier,
@@ -46,7 +44,7 @@ def _figures(dossier: Dossier) -> list[tuple[str, str, str]]:
         ("Yearly cost", wording.money(plan["total_cost"], ""), f"{currency}, all told"),
         ("Mean drive", wording.km(plan["mean_drive_km"]), "to a station"),
         ("Mean wait", wording.minutes(plan["mean_wait_minutes"]), "in the busy hours"),
-        ("Proven gap", story.proven_excess(dossier) or "none", "to the best plan, at most"),
+        ("Proven gap", story.proven_excess(dossier) or "unknown", "to the best plan, at most"),
     ]
 
 

@@ -1,7 +1,8 @@
 """What a command prints when it ends."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Final
 
 from chargesite.pipeline.outcome import Note
 from chargesite.pipeline.report import story
@@ -14,6 +15,7 @@ from chargesite.pipeline.report.sections.costs import PART_NAMES
 from chargesite.pipeline.report.wording import listed, money, percent, printable
 
 _WIDTH = 100
+_ROUTINE: Final = ("read", "dropped", "assumed")
 _MOST_OVERLOADED = 100
 
 
@@ -24,7 +26,7 @@ def run_summary(dossier: Dossier) -> str:
         service.append(replay.section(dossier).finding)
     changes = []
     if previous := dossier.previous:
-        changes = [f"What changed since the last plan ({previous.name}):"]
+        changes = [f"What changed since the last plan (plans/{previous.name}):"]
         changes += (_wrapped(line, "  ") for line in story.what_changed(dossier, previous))
     of_studies = {*sweep_notes(dossier), *_evaluation_notes(dossier)}
     return _blocks(
@@ -33,14 +35,15 @@ def run_summary(dossier: Dossier) -> str:
         _costs(dossier),
         map(_wrapped, (story.how_good(dossier), *service, load.section(dossier).finding)),
         changes,
-        _notes(note for note in all_notes(dossier) if note not in of_studies),
+        _notes([note for note in all_notes(dossier) if note not in of_studies]),
     )
 
 
 def sweep_summary(dossier: Dossier) -> str:
-    findings = ([s.title, _wrapped(s.finding, "  ")] for s in sections(dossier, SWEEPS))
     return _blocks(
-        dossier, (line for pair in findings for line in pair), _notes(sweep_notes(dossier))
+        dossier,
+        (f"{s.title}\n{_wrapped(s.finding, '  ')}" for s in sections(dossier, SWEEPS)),
+        map(_note, sweep_notes(dossier)),
     )
 
 
@@ -88,14 +91,19 @@ def _sideways(listing: Listing) -> list[str]:
     ]
 
 
-def _notes(notes: Iterable[Note]) -> list[str]:
+def _notes(notes: Sequence[Note]) -> list[str]:
     """A paragraph for each kind, then the warnings one by one, where the eye comes to rest."""
-    texts: dict[str, list[str]] = {"read": [], "dropped": [], "assumed": [], "warning": []}
-    for kind, text in notes:
-        texts[kind].append(text.removeprefix(f"{kind.capitalize()} "))
-    warnings = [("warning", text) for text in texts.pop("warning")]
-    paragraphs = [(kind, " ".join(sentences)) for kind, sentences in texts.items()]
-    return [_wrapped(text, f"{kind.capitalize() + ':':<9}") for kind, text in paragraphs + warnings]
+    paragraphs = [
+        Note(
+            kind, " ".join(n.text.removeprefix(f"{kind.title()} ") for n in notes if n.kind == kind)
+        )
+        for kind in _ROUTINE
+    ]
+    return [_note(note) for note in (*paragraphs, *(n for n in notes if n.kind == "warning"))]
+
+
+def _note(note: Note) -> str:
+    return _wrapped(note.text, f"{note.kind.title() + ':':<9}")
 
 
 def _wrapped(text: str, lead: str = "") -> str:

@@ -43,14 +43,18 @@ def section(dossier: Dossier) -> Section:
         "The recorded days, replayed",
         f"Replaying {counted(city['days'], 'day')} gives a mean wait of "
         f"{minutes(city['mean_wait_minutes'])}, against {minutes(city['predicted_wait_minutes'])} "
-        f"predicted; 95% of charges start within {minutes(city['p95_wait_minutes'])}.",
+        f"predicted; 95% of charges start {_within(city['p95_wait_minutes'])}.",
         f"A simulation sends {counted(city['charges'], 'charge')} to the stations from the true "
         "places and times of the drop-offs. The prediction is for the busy hours of an average "
         "day; the replay covers every hour, surges included."
         + ("" if flagged else " No station queues much longer than predicted."),
         (Chart("Replayed against predicted wait", _scatter(stations)),),
-        (Listing("The longest queues, and the chargers that would cure them", _COLUMNS, slowest),),
+        (Listing(f"The longest queues{', and their cure' if flagged else ''}", _COLUMNS, slowest),),
     )
+
+
+def _within(wait_minutes: float) -> str:
+    return f"within {minutes(max(wait_minutes, 0.1))}" if wait_minutes else "at once"
 
 
 def _worst(station: Row) -> str | None:
@@ -69,7 +73,7 @@ def _scatter(stations: tuple[Row, ...]) -> Spec:
             "is_station": True,
             "tip": f"{station['label']}\nPredicted {minutes(station['predicted_wait_minutes'])}\n"
             f"Replayed {minutes(station['mean_wait_minutes'])}, "
-            f"95% within {minutes(station['p95_wait_minutes'])}",
+            f"95% start {_within(station['p95_wait_minutes'])}",
         }
         for station in stations
     ]

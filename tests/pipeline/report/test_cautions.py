@@ -26,6 +26,7 @@ def test_a_sound_plan_has_no_warning():
         (dossier(sites=range(1, 7)), "smaller area.cell_km"),
         (dossier(sites=[3], changes={"costs.currency": "USD"}), "still Shenzhen's"),
         (dossier(sites=[3], timezone="Europe/Rome"), "Shenzhen's, in yuan. Set your own"),
+        (dossier(sites=[3], changes={"area.points": "centre"}), "cost are understated"),
         (with_replay(SOUND), "at 1 station; 3 more chargers would cure that"),
     ],
 )

@@ -51,7 +51,7 @@ def test_cells_take_the_shade_of_their_demand():
 
 
 def test_a_vast_boundary_does_not_shrink_the_city():
-    province, district = shapely.box(110, 20, 117, 25), shapely.box(113.96, 22.45, 114.15, 22.6)
+    province, district = shapely.box(110, 20, 117, 25), shapely.box(113.97, 22.48, 114.13, 22.58)
     bare, vast, near = (city_map(dossier(boundary=b)) for b in (None, province, district))
 
     assert vast.units_per_km == bare.units_per_km > near.units_per_km

@@ -56,7 +56,7 @@ def test_every_chart_is_drawn_and_has_a_hover(page):
 
 
 def test_users_names_stay_text(page):
-    page.locator('.stations [data-site="1"]').hover(position={"x": 5, "y": 16})
+    page.locator('.stations [data-site="1"]').hover()
 
     assert page.locator("#tip").inner_text().startswith(MARKUP + "\n")
     assert page.locator(".areas .chosen").get_attribute("data-site") == "1"
