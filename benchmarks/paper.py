@@ -17,7 +17,7 @@ from chargesite.pipeline.studies.sweeps.charger_types import charger_type_sweep
 from chargesite.pipeline.studies.sweeps.coverage import coverage_sweep
 from chargesite.pipeline.studies.sweeps.station_counts import station_count_sweep
 
-# Those that the paper's text and its Table 4 name, and two below them.
+# Those up to 195 that the paper's text and its Table 4 name, and two below them.
 COUNTS = (20, 30, 45, 65, 95, 135, 160, 195)
 RADII_KM = (2, 4, 6, 8, 10, 12)
 

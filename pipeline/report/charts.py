@@ -26,7 +26,7 @@ _THEME = {
         "titlePadding": 8,
         "titleLimit": 380,
         "labelPadding": 4,
-        "labelLimit": 160,
+        "labelLimit": 200,
         "gridColor": RULE,
         "domainColor": GREY,
         "tickColor": GREY,

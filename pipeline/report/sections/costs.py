@@ -68,6 +68,6 @@ def stacked_parts(plans: Iterable[tuple[str, Row]], axis_title: str, currency: s
     return plot(
         rows,
         layer("bar", style, color=key("part", _COLOURS, columns=5), order={"field": "order"}),
-        x=category("plan", axis_title),
+        x=category("plan", axis_title, axis={"labelLimit": max(40, 340 // len(plans))}),
         y=amount("cost", f"{unit} a year"),
     )

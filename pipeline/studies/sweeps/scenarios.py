@@ -18,7 +18,7 @@ from chargesite.pipeline.tables.schema import Table
 
 Row = dict[str, Any]
 
-_EFFORT = 0.25  # of the plan's annealing; on Shenzhen, half the time for at most 0.02% of the cost
+_EFFORT = 0.25  # of the plan's annealing; on Shenzhen, half the time for about 0.02% more cost
 _ROUNDING = 1e-7  # relative; a smaller saving is noise in the sums, not a better plan
 
 
