@@ -125,7 +125,9 @@ def _jumps(tracks: Tracks, max_kmh: float) -> Mask:
     is_jump: Mask = is_fast & np.append(is_fast[1:], False)
     # Only a ping with a fast step between it and a witness is put to the vote.
     nearby = np.flatnonzero(is_fast)[:, None] + np.arange(-_WITNESSES, _WITNESSES)
-    suspects = np.unique(nearby.clip(0, count - 1))
+    is_suspect = np.zeros(count, bool)
+    is_suspect[nearby.clip(0, count - 1)] = True
+    suspects = np.flatnonzero(is_suspect)
     against = np.zeros(len(suspects), np.int64)
     has_fast_step = np.zeros(len(suspects), bool)
     for offset in (*range(-_WITNESSES, 0), *range(1, _WITNESSES + 1)):

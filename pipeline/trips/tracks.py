@@ -5,7 +5,7 @@ into piles by vehicle, which overflow to a temporary file, and each pile is then
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from threading import Lock
@@ -50,29 +50,27 @@ class Tracks:
     def only(self, kept: Mask) -> "Tracks":
         if kept.all():
             return self
-        columns = (self.vehicle, self.time, self.lon, self.lat, self.occupied)
-        return Tracks(*(column[kept] for column in columns))  # type: ignore[arg-type]
+        return Tracks(*(getattr(self, field.name)[kept] for field in fields(self)))
 
     @cached_property
     def silence(self) -> NDArray[np.int64]:
         """Before each ping, since its vehicle's last; `NEVER` before a vehicle's first."""
-        return np.concatenate(
-            ([NEVER][: len(self)], self.between(slice(-1), slice(1, None)))
-        ).astype(np.int64, copy=False)
+        return np.append(NEVER, self.between(slice(-1), slice(1, None)))[: len(self)]
 
     @cached_property
     def step_km(self) -> NDArray[np.float64]:
         """To each ping from the one before it."""
-        return np.concatenate(([0.0][: len(self)], self.km(slice(-1), slice(1, None))))
+        return np.append(0.0, self.km(slice(-1), slice(1, None)))[: len(self)]
 
     def between(self, earlier: Rows | slice, later: Rows | slice) -> NDArray[np.int64]:
-        is_same = self.vehicle[earlier] == self.vehicle[later]
-        return np.where(is_same, self.time[later] - self.time[earlier], NEVER)
+        elapsed: NDArray[np.int64] = self.time[later] - self.time[earlier]
+        elapsed[self.vehicle[earlier] != self.vehicle[later]] = NEVER
+        return elapsed
 
     def km(self, start: Rows | slice, end: Rows | slice) -> NDArray[np.float64]:
         """On the local flat map, which within a city matches the sphere and is much quicker."""
         lat = self.lat[start]
-        east = (self.lon[end] - self.lon[start]) * np.cos(np.radians(lat.astype(np.float32)))
+        east = (self.lon[end] - self.lon[start]) * np.cos(lat.astype(np.float32) * (np.pi / 180))
         north = self.lat[end] - lat
         return np.asarray(np.sqrt(east * east + north * north) * KM_PER_DEGREE)
 
@@ -160,15 +158,15 @@ def hands(sized_paths: Iterable[tuple[Path, int]]) -> Iterator[list[Path]]:
 def to_tracks(pings: Pings) -> tuple[Tracks, NDArray[np.int64]]:
     """The tracks, and the times of the pings left out because another had the same moment."""
     order = np.argsort(pings["time"])
-    rank = pings["vehicle"] - pings["vehicle"].min(initial=0)
-    narrow = rank.astype(np.uint16) if rank.max(initial=0) < 1 << 16 else rank  # for a radix sort
+    codes = pings["vehicle"]
+    narrow = codes.astype(np.min_scalar_type(codes.max(initial=0)))  # for a radix sort
     pings = pings.take(order[np.argsort(narrow[order], kind="stable")])
     time, vehicle = pings["time"], pings["vehicle"]
     (repeats,) = np.nonzero((time[1:] == time[:-1]) & (vehicle[1:] == vehicle[:-1]))
     repeated_times = time[repeats]
     if len(repeats):
         pings = _one_for_each_moment(pings, repeats + 1)
-    columns = (pings[name] for name in ("vehicle", "time", "lon", "lat", "occupied"))
+    columns = (pings[field.name] for field in fields(Tracks))
     return Tracks(*map(np.ascontiguousarray, columns)), repeated_times
 
 

@@ -112,7 +112,7 @@ def places_by_content(sample: Sample) -> list[Place]:
     if len(degrees) % 2 and len(degrees) > 1:
         degrees.remove(min(degrees, key=_decimals))  # such as a fare or a distance
     pairs = list(pairwise(degrees))[::2]
-    if not (places or pairs):  # a receiver that never had a fix
+    if sample.is_wide and not (places or pairs):  # perhaps a receiver that never had a fix
         zeros = [c for c in columns if c.position and set(c.numbers) == {0}]
         zeros = [c for c in zeros if "." in c.distinct[0]] or zeros
         pairs = [(a, b) for a, b in pairwise(zeros) if b.position == a.position + 1][:1]

@@ -9,7 +9,7 @@ import polars as pl
 from chargesite.pipeline.ingest.formats.opening import as_text
 from chargesite.pipeline.ingest.formats.sheet import cell_name
 from chargesite.pipeline.ingest.layout import time_formats as formats
-from chargesite.pipeline.ingest.layout.sample import Column, DoubtError, Sample, as_code, only_one
+from chargesite.pipeline.ingest.layout.sample import Column, DoubtError, Sample, only_one
 from chargesite.pipeline.ingest.layout.time_formats import TimeFormat, shape_of
 from chargesite.pipeline.ingest.names import End
 from chargesite.pipeline.ingest.zones import DAY
@@ -19,6 +19,7 @@ PLACEHOLDER_DAY = date(2000, 1, 1)
 _ISO_DATE = "%Y-%m-%d"
 _IN_UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu)(?! ?[-+] ?\d)|(time|stamp)utc", re.IGNORECASE)
 _IS_PRECISE = re.compile(r"\d{5}[.,]\d{5,}").fullmatch  # as an odometer is not
+_IS_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?(?![:\d])").search
 _HAS_DATE = re.compile("%[YyFDdej]")
 _HAS_CLOCK = re.compile("%[HIkTR]")
 
@@ -140,9 +141,8 @@ def _is_date_by_name(column: Column, shapes: dict[int, formats.Shape | None]) ->
     """Also a column such as `day` that holds no real date, so that it is asked about."""
     if not column.sense or column.sense.meaning != "date":
         return False
-    if shapes[column.position] == "moment":
-        clocks = {as_code(value)[-8:] for value in column.distinct}
-        return clocks == {"00:00:00"} and len(shapes) > 1
+    if shapes[column.position] in ("moment", "epoch"):
+        return "clock" in shapes.values() or (len(shapes) > 1 and column.mostly(_IS_MIDNIGHT))
     return shapes[column.position] is None and not formats.is_serial(column)
 
 

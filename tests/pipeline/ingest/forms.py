@@ -196,6 +196,7 @@ SAVINGS = {
     "compact with no header": patterned("%Y%m%d%H%M%S", header=None),
     "spreadsheet days": timed(lambda time: (time - datetime(1899, 12, 30)) / timedelta(1)),
     "date apart": with_date_apart("%Y-%m-%d", datetime.time),
+    "date apart, at midnight": with_date_apart("%m/%d/%Y 0:00", datetime.time),
     "date apart in digits": with_date_apart("%Y%m%d", lambda time: int(f"{time:%H%M%S}")),
     "date apart with no header": with_date_apart("%Y/%m/%d", datetime.time, None),
 }
