@@ -1,18 +1,14 @@
 """Running the jobs in this process, on the Dagster instance that the UI shows."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-
 import dagster as dg
 
 from chargesite.assets.automation import nightly_sweeps
+from chargesite.assets.instance import open_instance
 from chargesite.assets.jobs import Launch, due_launches, pipeline_definitions
 from chargesite.assets.project import Project
 from chargesite.assets.runs import fail_dead_runs
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.folder import DAGSTER_HOME, sole_writer
-from chargesite.pipeline.store import write_text
+from chargesite.pipeline.folder import sole_writer
 
 
 def bring_up_to_date(project: Project, job: str, until: str = "report") -> bool:
@@ -25,17 +21,6 @@ def bring_up_to_date(project: Project, job: str, until: str = "report") -> bool:
             _execute(launch, project, instance)
             has_worked = True
     return has_worked
-
-
-@contextmanager
-def open_instance(out: Path) -> Iterator[dg.DagsterInstance]:
-    home = out / DAGSTER_HOME
-    if not (home / "dagster.yaml").exists():
-        package = Path(__file__).parents[1]  # a wheel has the file there, and a checkout above it
-        shipped = next(p for p in (package, package.parent) if (p / "dagster.yaml").exists())
-        write_text(home / "dagster.yaml", (shipped / "dagster.yaml").read_text())
-    with dg.DagsterInstance.from_config(str(home)) as instance:
-        yield instance
 
 
 def _execute(launch: Launch, project: Project, instance: dg.DagsterInstance) -> None:

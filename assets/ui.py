@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 
 from chargesite.assets.automation import nightly_sweeps, timetable
-from chargesite.assets.launcher import open_instance
+from chargesite.assets.instance import open_instance
 from chargesite.assets.project import LAYERS_VARIABLE, OUT_VARIABLE, Project, standing_options
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.folder import DAGSTER_HOME, sole_writer
@@ -46,12 +46,14 @@ def serve(
         signal.signal(stop, signal.default_int_handler)
     say(f"Dagster is starting at http://{_HOST}:{port}, for {project.out}. Ctrl-C stops it.")
     command = ["dev", "-m", "chargesite.definitions", "-h", _HOST, "-p", str(port)]
+    command += ["-d", str(project.out / DAGSTER_HOME), "--log-level", "warning"]
     dagster = psutil.Popen(
-        [sys.executable, "-m", "dagster", *command, "--log-level", "warning"],
-        cwd=project.out / DAGSTER_HOME,  # where no file of the user's can shadow a module
+        [sys.executable, "-m", "dagster", *command],
         env=os.environ
         | {
             "DAGSTER_HOME": str(project.out / DAGSTER_HOME),
+            "PYTHONSAFEPATH": "1",  # no file of the user's may shadow a module
+            "PYTHONWARNINGS": "ignore:Function `dev_command`",  # its successor needs a dg project
             "DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": str(_SENSOR_TIMEOUT_SECONDS),
         },
     )

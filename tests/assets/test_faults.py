@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import chargesite
-from chargesite.assets.launcher import open_instance
+from chargesite.assets.instance import open_instance
 from chargesite.pipeline.outcome import Outcome
 from chargesite.pipeline.studies import load
 from tests.town import COMMAND, assert_same_tables, rewritten, write_day, write_times

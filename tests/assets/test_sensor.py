@@ -4,7 +4,7 @@ import dagster as dg
 import pytest
 
 import chargesite
-from chargesite.assets.launcher import open_instance
+from chargesite.assets.instance import open_instance
 from chargesite.definitions import defs
 from tests.town import write_day
 
