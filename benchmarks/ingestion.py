@@ -18,6 +18,7 @@ import numpy as np
 import polars as pl
 import pyarrow.parquet  # noqa: F401  (loading libraries is start-up)
 import tzfpy  # noqa: F401
+from numpy.typing import NDArray
 
 from benchmarks.data import unpack_san_francisco
 from benchmarks.markdown import print_table
@@ -35,13 +36,18 @@ _SHUFFLE_ROWS = 2_000_000
 
 class Measure(NamedTuple):
     seconds: float
+    cpu_seconds: float
     peak_gb: float
     drop_offs: int = 0
     pings: int = 0
 
-    def cells(self) -> tuple[str, str, str]:
+    def cells(self) -> tuple[str, ...]:
         found = f"{self.drop_offs:,}" if self.drop_offs else ""
-        return f"{self.seconds:.1f} s", f"{self.peak_gb:.2f} GB", found
+        return f"{self.seconds:.1f} s", f"{self.cpu_seconds:.1f} s", f"{self.peak_gb:.2f} GB", found
+
+
+def _clocks() -> NDArray[np.float64]:
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 def _peak_gb() -> float:
@@ -52,17 +58,18 @@ def _peak_gb() -> float:
 def _to_drop_offs(raw: Path) -> Measure:
     settings = Settings()
     with TemporaryDirectory(dir=raw.parent) as folder, task_pool(settings.compute) as pool:
-        out, started = Path(folder), time.perf_counter()
+        out, started = Path(folder), _clocks()
         catalog = ingest(raw_files([raw], out).table, settings, out, pool)
         stamps = extract_days(catalog.days, catalog, settings, out)
-        seconds = time.perf_counter() - started
-    return Measure(seconds, _peak_gb(), sum(s.rows for s in stamps.values()), catalog.rows_read)
+        wall, cpu = _clocks() - started
+    return Measure(wall, cpu, _peak_gb(), sum(s.rows for s in stamps.values()), catalog.rows_read)
 
 
 def _bare_parse(raw: Path) -> Measure:
-    started = time.perf_counter()
+    started = _clocks()
     pl.read_csv(raw)
-    return Measure(time.perf_counter() - started, _peak_gb())
+    wall, cpu = _clocks() - started
+    return Measure(wall, cpu, _peak_gb())
 
 
 def _in_a_new_process(task: Callable[[Path], Measure], raw: Path) -> Measure:
@@ -139,7 +146,7 @@ def main() -> None:
     parser.add_argument("--taxis", type=int, default=27_204)
     parser.add_argument("--files", type=int, default=10_000)
     options = parser.parse_args()
-    measures = ("Time", "Peak memory", "Drop-offs")
+    measures = ("Time", "Processor time", "Peak memory", "Drop-offs")
     with TemporaryDirectory() as scratch:
         if "san-francisco" in options.cases:
             header = ["San Francisco as one CSV", *measures, "Times faster"]

@@ -62,11 +62,11 @@ def why_no_drop_offs(kind: Kind, counts: Counter[str]) -> InputError:
             f"the {pings} have no occupancy flag, and no vehicle stands still for long enough. Set "
             "input.columns.occupied if there is a flag, or lower cleaning.min_stop_seconds"
         )
-    elif counts["occupied"] in (0, counts["pings"]):
+    elif not (counts["boardings"] or counts["before_gaps"]):
         why = (
-            f"the occupancy flag never changes: all {pings} are "
-            f"{'occupied' if counts['occupied'] else 'vacant'}. Check input.columns.occupied and "
-            'input.occupied_value, or set input.columns.occupied = "none" to take demand from stops'
+            f"the occupancy flag never changes in any vehicle's track ({pings}). Check "
+            "input.columns.occupied, input.occupied_value and input.columns.vehicle_id, or set "
+            'input.columns.occupied = "none" to take demand from stops'
         )
     elif counts["before_gaps"]:
         why = (

@@ -141,6 +141,8 @@ def _from_pings(
         names = ("vehicle", "time", "lon", "lat")
         return pl.DataFrame({n: getattr(found.tracks, n)[found.drop_offs] for n in names}), counts
 
+    tables: list[pl.DataFrame] = []
+    totals: dict[str, NDArray[np.int64]] = {}
     threads = min(worker_count(settings.compute), _MAX_THREADS)
     with TemporaryFile(dir=state_folder(out)) as overflow, ThreadPoolExecutor(threads) as pool:
         piles = Piles(
@@ -148,9 +150,11 @@ def _from_pings(
         )
         dealt = list(hands(paths))
         list(track(pool.map(lambda hand: piles.add(hand, *span), dealt), "Sorting", len(dealt)))
-        count = piles.count
-        results = list(track(pool.map(work_on, range(count)), "Finding drop-offs", count))
-    found = pl.concat(table for table, _ in results)
+        results = pool.map(work_on, range(piles.count))
+        for table, counts in track(results, "Finding drop-offs", piles.count):
+            tables.append(table)
+            totals = {name: totals.get(name, 0) + by_hour for name, by_hour in counts.items()}
+    found = pl.concat(tables)
     table = found.select(
         vehicle_id=pl.Series(list(piles.codes), dtype=pl.String).gather(found["vehicle"]),
         time=pl.col("time").cast(pl.Datetime("us", catalog.timezone)),
@@ -158,7 +162,6 @@ def _from_pings(
         lat="lat",
         weight=pl.lit(1, pl.Int64),
     )
-    totals = {name: np.sum([each[name] for _, each in results], axis=0) for name in results[0][1]}
     for day, rows in _by_day(table, days).items():
         yield day, Outcome(rows, facts=hours.facts(day, totals))
 
@@ -173,9 +176,10 @@ class _Hours:
     def count(
         self, times: NDArray[np.int64], weights: NDArray[np.float64] | None = None
     ) -> NDArray[np.int64]:
-        hours = (zones.to_clock(times, self.zone) - zones.midnight_of(self.first)) // zones.HOUR
         # The first and last bins catch whatever lies outside the days.
-        counts = np.bincount(hours.clip(-1, self.length) + 1, weights, self.length + 2)
+        hours = zones.to_clock(times, self.zone) - (zones.midnight_of(self.first) - zones.HOUR)
+        hours //= zones.HOUR
+        counts = np.bincount(hours.clip(0, self.length + 1, out=hours), weights, self.length + 2)
         return counts[1:-1].astype(np.int64)
 
     def facts(self, day: str, totals: Mapping[str, NDArray[np.int64]]) -> dict[str, object]:

@@ -20,7 +20,7 @@ from chargesite.pipeline.geometry import KM_PER_DEGREE
 if TYPE_CHECKING:
     import pyarrow as pa
 
-PILE_ROWS = 250_000  # small enough to work within the processor's cache
+PILE_ROWS = 60_000  # small enough to work within the processor's cache
 _MAX_PILES = 1024
 HAND_ROWS = 300_000
 IN_MEMORY_BYTES = 500 << 20
@@ -69,10 +69,10 @@ class Tracks:
 
     def km(self, start: Rows | slice, end: Rows | slice) -> NDArray[np.float64]:
         """On the local flat map, which within a city matches the sphere and is much quicker."""
-        lat = self.lat[start]
-        east = (self.lon[end] - self.lon[start]) * np.cos(lat.astype(np.float32) * (np.pi / 180))
-        north = self.lat[end] - lat
-        return np.asarray(np.sqrt(east * east + north * north) * KM_PER_DEGREE)
+        east = (self.lon[end] - self.lon[start]).astype(np.float32)
+        north = (self.lat[end] - self.lat[start]).astype(np.float32)
+        east *= np.cos(self.lat[start].astype(np.float32) * (np.pi / 180))
+        return np.sqrt(east * east + north * north).astype(np.float64) * KM_PER_DEGREE
 
 
 class Piles:
@@ -157,10 +157,7 @@ def hands(sized_paths: Iterable[tuple[Path, int]]) -> Iterator[list[Path]]:
 
 def to_tracks(pings: Pings) -> tuple[Tracks, NDArray[np.int64]]:
     """The tracks, and the times of the pings left out because another had the same moment."""
-    order = np.argsort(pings["time"])
-    codes = pings["vehicle"]
-    narrow = codes.astype(np.min_scalar_type(codes.max(initial=0)))  # for a radix sort
-    pings = pings.take(order[np.argsort(narrow[order], kind="stable")])
+    pings = pings.take(_by_vehicle_and_time(pings["vehicle"], pings["time"]))
     time, vehicle = pings["time"], pings["vehicle"]
     (repeats,) = np.nonzero((time[1:] == time[:-1]) & (vehicle[1:] == vehicle[:-1]))
     repeated_times = time[repeats]
@@ -168,6 +165,18 @@ def to_tracks(pings: Pings) -> tuple[Tracks, NDArray[np.int64]]:
         pings = _one_for_each_moment(pings, repeats + 1)
     columns = (pings[field.name] for field in fields(Tracks))
     return Tracks(*map(np.ascontiguousarray, columns)), repeated_times
+
+
+def _by_vehicle_and_time(vehicle: NDArray[np.int32], time: NDArray[np.int64]) -> Rows:
+    start = int(time.min(initial=NEVER))
+    span = int(time.max(initial=start)) - start + 1
+    if int(vehicle.max(initial=0)) * span >= NEVER:
+        return np.lexsort((time, vehicle))
+    key = vehicle.astype(np.int64) * span + (time - start)
+    # Logs are mostly in order, oldest or newest first, and the stable sort merges such runs.
+    rising = key[1:1000] >= key[:-1][:999]
+    is_in_runs = np.count_nonzero(rising[1:] != rising[:-1]) < 50
+    return np.argsort(key, kind="stable" if is_in_runs else "quicksort")
 
 
 def _one_for_each_moment(pings: Pings, repeats: Rows) -> Pings:

@@ -88,7 +88,7 @@ def test_with_no_flag_each_long_stay_is_one_stop(tmp_path):
 @pytest.mark.parametrize(
     ("content", "why"),
     [
-        (text_of(track((0, 1), (60, 1))), "flag never changes: all 2 pings are occupied"),
+        (text_of(track((0, 1), (60, 1))), "flag never changes"),
         (text_of(track((0, 0), (60, 1))), "no vehicle's flag changes from occupied to vacant"),
         (text_of(track((0, 1), (900, 0))), "cleaning removed them all: 1 drop-off after a long"),
         (text_of([p[:4] for p in track((0, 0), (60, 0))], HEADER[:4]), "no vehicle stands still"),
