@@ -34,7 +34,8 @@ LIMITS: tuple[dict[str, Any], ...] = (
     {"sites.count": 95},
     {"sites.count": 150},
     {"sites.budget": 230_000_000},
-    {"sites.max_chargers": 75},
+    {"sites.max_chargers": 90},
+    {"sites.max_chargers": 82},  # the least that allows a plan
     {"sites.coverage_km": 2},
     {"sites.count": 70, "sites.budget": 260_000_000, "sites.coverage_km": 3},
 )
