@@ -11,7 +11,7 @@ from chargesite.assets import ingestion, studies, sweeps
 from chargesite.assets.ingestion import DAYS_NAME, current_catalog
 from chargesite.assets.project import Project, ProjectResource
 from chargesite.assets.report import PLAN_STAGES, STAGES, report, report_recipe
-from chargesite.assets.runs import recorded_version
+from chargesite.assets.runs import last_attempt_failed, recorded_version
 from chargesite.assets.stage import Stage, as_asset
 from chargesite.assets.storage import Stored, parquet_io_manager, stored_catalog
 from chargesite.pipeline.ingest.files import raw_files
@@ -50,10 +50,17 @@ JOBS = [
 ]
 
 
+@dg.configured(dg.colored_console_logger, {"log_level": dg.Field(str, default_value="ERROR")})
+def _console(config: dict[str, str]) -> dict[str, str]:
+    """The UI has every event; the terminal needs only the failures."""
+    return config
+
+
 def pipeline_definitions() -> dg.Definitions:
     return dg.Definitions(
         assets=_ASSETS,
         jobs=JOBS,
+        loggers={"console": _console},
         resources={"project": ProjectResource(), "io_manager": parquet_io_manager},
         # A process for each step would cost seconds, and the steps use every core as it is.
         executor=dg.in_process_executor,
@@ -102,10 +109,9 @@ def due_launches(
 
 
 def _is_listed(project: Project, instance: dg.DagsterInstance) -> bool:
-    now = stamp_of(raw_files(project.options.raw, project.out), recipe="").version
-    return recorded_version(instance, "raw_files") == now and _is_recorded(
-        project, instance, "raw_files"
-    )
+    stored = Stored(project.out, "raw_files").stamp()
+    now = stamp_of(raw_files(project.options.raw, project.out), recipe="")
+    return stored == now and _is_recorded(instance, "raw_files", now.version)
 
 
 def _is_read(project: Project, instance: dg.DagsterInstance) -> bool:
@@ -113,19 +119,18 @@ def _is_read(project: Project, instance: dg.DagsterInstance) -> bool:
     return (
         catalog is not None
         and set(instance.get_dynamic_partitions(DAYS_NAME)) == set(catalog.days)
-        and _is_recorded(project, instance, "gps_pings")
+        and _is_recorded(instance, "gps_pings", catalog.stamp.version)
     )
 
 
-def _is_recorded(project: Project, instance: dg.DagsterInstance, name: str) -> bool:
-    """A crash between storing a table and telling Dagster would leave the UI wrong about it."""
-    stamp = Stored(project.out, name).stamp()
-    return stamp is not None and stamp.version == recorded_version(instance, name)
+def _is_recorded(instance: dg.DagsterInstance, asset: str, version: str) -> bool:
+    """After a crash or a failed run, the UI can be wrong about a table that is current."""
+    return recorded_version(instance, asset) == version and not last_attempt_failed(instance, asset)
 
 
 def _is_reported(project: Project, instance: dg.DagsterInstance) -> bool:
     recipe = report_recipe(project)
-    return is_published(project.out, recipe) and recorded_version(instance, "report") == recipe
+    return is_published(project.out, recipe) and _is_recorded(instance, "report", recipe)
 
 
 def _extractions(project: Project, instance: dg.DagsterInstance) -> Iterator[Launch]:
@@ -147,11 +152,11 @@ def _extractions(project: Project, instance: dg.DagsterInstance) -> Iterator[Lau
 def _due_stages(project: Project, instance: dg.DagsterInstance, stages: list[Stage]) -> list[str]:
     due: list[str] = []
     for stage in stages:
-        follows_one = any(name in due for name in stage.needs)
+        stored = Stored(project.out, stage.name)
         if (
-            follows_one
+            any(name in due for name in stage.needs)
             or stage.must_run(project)
-            or not _is_recorded(project, instance, stage.name)
+            or not _is_recorded(instance, stage.name, stored.required_stamp().version)
         ):
             due.append(stage.name)
     return due

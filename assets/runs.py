@@ -35,6 +35,14 @@ def recorded_version(
     return None
 
 
+def last_attempt_failed(instance: dg.DagsterInstance, asset: str) -> bool:
+    """Whether the last run that set out to make the asset did not, so the UI shows it red."""
+    for record in instance.get_asset_records([dg.AssetKey(asset)]):
+        made = record.asset_entry.last_materialization
+        return made is None or made.run_id != record.asset_entry.last_run_id
+    return False
+
+
 def fail_dead_runs(instance: dg.DagsterInstance) -> None:
     """A killed process cannot report its own end, and its run would show as running for ever."""
     unfinished = [

@@ -46,13 +46,13 @@ def serve(
         signal.signal(stop, signal.default_int_handler)
     say(f"Dagster is starting at http://{_HOST}:{port}, for {project.out}. Ctrl-C stops it.")
     command = ["dev", "-m", "chargesite.definitions", "-h", _HOST, "-p", str(port)]
-    command += ["-d", str(project.out / DAGSTER_HOME), "--log-level", "warning"]
+    # Dagster looks first in this folder, where no module of the user's can shadow ours.
+    command += ["-d", str(Path(__file__).parents[2]), "--log-level", "warning"]
     dagster = psutil.Popen(
         [sys.executable, "-m", "dagster", *command],
         env=os.environ
         | {
             "DAGSTER_HOME": str(project.out / DAGSTER_HOME),
-            "PYTHONSAFEPATH": "1",  # no file of the user's may shadow a module
             "PYTHONWARNINGS": "ignore:Function `dev_command`",  # its successor needs a dg project
             "DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": str(_SENSOR_TIMEOUT_SECONDS),
         },

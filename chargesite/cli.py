@@ -191,7 +191,10 @@ def ui(
 
 def _tell(published: "Published", out: Path, *summaries: "Callable[[Dossier], str]") -> None:
     from chargesite.pipeline.folder import REPORT, STATIONS_CSV, STATIONS_GEOJSON
+    from chargesite.pipeline.report.story import SYNTHETIC
 
+    if published.dossier.is_synthetic:
+        print(SYNTHETIC, end="\n\n")
     if not published.is_new:
         print("Nothing new: everything is up to date, and nothing was rewritten.\n")
     for summary in summaries:

@@ -30,7 +30,6 @@ def run_summary(dossier: Dossier) -> str:
         changes += (_wrapped(line, "  ") for line in story.what_changed(dossier, previous))
     of_studies = {*sweep_notes(dossier), *_evaluation_notes(dossier)}
     return _blocks(
-        dossier,
         map(_wrapped, (answer, story.limits_kept(dossier))),
         _costs(dossier),
         map(_wrapped, (story.how_good(dossier), *service, load.section(dossier).finding)),
@@ -41,7 +40,6 @@ def run_summary(dossier: Dossier) -> str:
 
 def sweep_summary(dossier: Dossier) -> str:
     return _blocks(
-        dossier,
         (f"{s.title}\n{_wrapped(s.finding, '  ')}" for s in sections(dossier, SWEEPS)),
         map(_note, sweep_notes(dossier)),
     )
@@ -55,7 +53,6 @@ def evaluation_summary(dossier: Dossier) -> str:
     ]
     overloaded = f"Overloaded, with the chargers lacking: {listed(lacking, _MOST_OVERLOADED)}."
     return _blocks(
-        dossier,
         [_wrapped(section.title), _wrapped(section.finding, "  ")],
         _sideways(evaluation.networks(dossier)),
         map(_wrapped, (section.method, overloaded if lacking else "")),
@@ -116,6 +113,5 @@ def _wrapped(text: str, lead: str = "") -> str:
     )
 
 
-def _blocks(dossier: Dossier, *blocks: Iterable[str]) -> str:
-    banner = [story.SYNTHETIC] if dossier.is_synthetic else []
-    return "\n\n".join(filter(None, ("\n".join(filter(None, b)) for b in (banner, *blocks))))
+def _blocks(*blocks: Iterable[str]) -> str:
+    return "\n\n".join(filter(None, ("\n".join(filter(None, b)) for b in blocks)))

@@ -12,6 +12,7 @@ import chargesite
 from chargesite.assets.instance import open_instance
 from chargesite.assets.jobs import pipeline_definitions
 from chargesite.assets.report import STAGES
+from chargesite.assets.runs import last_attempt_failed
 from chargesite.pipeline.settings.layers import every_key
 from tests.town import SMALL_SWEEPS, assert_same_tables, rewritten, write_day, write_times
 
@@ -139,6 +140,15 @@ def test_the_ui_can_redo_a_day_and_override_a_setting_for_one_run(town):
     assert published_price() == 1
     materialize(town, "plan")
     assert published_price() == 500_000
+
+
+def test_a_failed_run_does_not_leave_current_assets_red(town):
+    with pytest.raises(chargesite.InputError, match=r"sites\.budget"):
+        chargesite.run(settings={"sites.budget": 1})
+    with open_instance(town) as instance:
+        assert last_attempt_failed(instance, "stations")
+        chargesite.run()
+        assert not last_attempt_failed(instance, "stations")
 
 
 def test_lost_files_and_a_lost_dagster_home_are_made_again(town, here):

@@ -70,8 +70,11 @@ def test_the_ui_plans_new_files_sweeps_on_schedule_and_stops_whole(here, ui, bro
 
     page = browser.new_page(viewport={"width": 2400, "height": 1400})
     page.route(lambda url: "//127.0.0.1" not in url, lambda route: route.abort())
-    page.goto(f"http://127.0.0.1:{port}/asset-groups/input")
-    page.get_by_text("gps_pings").first.wait_for(timeout=90_000)
+    page.goto(f"http://127.0.0.1:{port}/asset-groups/")
+    page.get_by_text("sweeps", exact=True).last.wait_for(timeout=90_000)
+    page.keyboard.press("Alt+e")  # opens every group
+    for asset in ("raw_files", "stations", "site_robustness"):
+        page.get_by_text(asset, exact=True).first.wait_for(timeout=60_000)
 
     family = process.children(recursive=True)
     process.send_signal(signal.SIGINT)

@@ -45,10 +45,8 @@ def test_summaries_fit_a_terminal_and_cannot_steer_it(summary):
             town(name=[NAMES[4]] * 7),
             changes={"costs.currency": "\x1b]0;x\x07\u202e"},
             notes=(Note("read", "\x9b2J" + "long" * 80),),
-            is_synthetic=True,
         )
     )
-    assert text.startswith("This city is synthetic")
     assert all(line.isprintable() and len(line) <= 100 for line in text.split("\n"))
 
 
