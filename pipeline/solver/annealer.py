@@ -17,6 +17,7 @@ _COLD = 0.003
 
 _MOVES_PER_STATION = 80
 _MOVES_PER_SITE = 3
+_MOST_SITES_PER_STATION = 60  # a few stations find their places without trying every site
 _MOST_POINT_VISITS = 4_000_000  # in one walk, so that no shape of problem takes very long
 
 _FIRM_PENALTY = 1e6
@@ -82,6 +83,7 @@ class Annealer:
 
     def _moves(self, plan: Candidate) -> int:
         stations, points = plan.stations, self._problem.points
-        wanted = _MOVES_PER_STATION * stations + _MOVES_PER_SITE * self._problem.sites
+        sites = min(self._problem.sites, _MOST_SITES_PER_STATION * stations)
+        wanted = _MOVES_PER_STATION * stations + _MOVES_PER_SITE * sites
         visits_per_move = 10 + points / stations + points / 200
         return 20 + int(self._effort * min(wanted, _MOST_POINT_VISITS / visits_per_move))

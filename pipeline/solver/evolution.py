@@ -33,12 +33,16 @@ class Search:
     workers: int = 1
     deadline: float = math.inf
     """By `time.monotonic`."""
+    stops_when_settled: bool = False
 
     @classmethod
     def of(cls, solver: Solver) -> Self:
         improved = solver.algorithm == "iqga"
         population, iterations = solver.size()
-        return cls(population, iterations, improved, improved, solver.seed)
+        may_stop = improved and solver.iterations is None
+        return cls(
+            population, iterations, improved, improved, solver.seed, stops_when_settled=may_stop
+        )
 
 
 def evolve(problem: Problem, search: Search, start: Flags | None = None) -> Iterator[Candidate]:
@@ -67,11 +71,18 @@ def evolve(problem: Problem, search: Search, start: Flags | None = None) -> Iter
             if time.monotonic() > search.deadline:
                 return
             stalled = 0 if best.beats(previous) else stalled + 1
+            if search.stops_when_settled and _is_settled(best, stalled):
+                return
             angle = FIXED_ANGLE
             if search.has_dynamic_angle:
                 angle = dynamic_angle(iteration, search.iterations, stalled)
             is_worse = np.array([best.beats(individual) for individual in individuals])
             qubits.rotate(observed, is_worse, best.is_open, angle)
+
+
+def _is_settled(best: Candidate, stalled: int) -> bool:
+    """A plan of few stations has few ways to improve, so a short time with no gain is telling."""
+    return not best.violation and stalled >= 6 + 2 * best.stations
 
 
 def repaired(problem: Problem, bits: Flags, rng: np.random.Generator) -> Flags:

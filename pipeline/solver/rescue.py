@@ -44,7 +44,7 @@ def start_within_limits(problem: Problem, search: Search, settings: Settings) ->
             f"are broken. A plan with {start.sum():,} stations keeps within them.",
         )
     if cheapest.best.cost > limits.budget:
-        least = cheapest.lower_bound or 0
+        least = max(cheapest.lower_bound or 0, 0)
         is_settled = cheapest.best.cost - least < 1
         proof = "" if is_settled else f"; no plan can do with less than {math.floor(least):,}"
         raise _no_plan(
@@ -61,7 +61,7 @@ def _fewest_stations(problem: Problem, search: Search, start: Flags) -> Flags:
     any_count = problem._replace(limits=problem.limits._replace(stations=ANY_COUNT))
     fewest = _minimise(any_count, search, start, np.ones(problem.sites), np.zeros(problem.sites))
     if (found := round(fewest.best.cost)) > count:
-        least = math.ceil(fewest.lower_bound or 0)
+        least = math.ceil(max(fewest.lower_bound or 0, 1))
         proof = "" if least >= found else f"; no plan has fewer than {least:,}"
         raise _no_plan(
             least > count,

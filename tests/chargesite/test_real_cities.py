@@ -44,7 +44,7 @@ def test_shenzhen_free_and_under_each_limit(shenzhen):
     for limit in (
         {"sites.count": 60},
         {"sites.budget": 0.85 * plan["investment"]},
-        {"sites.max_chargers": 70},
+        {"sites.max_chargers": 90},
         {"sites.coverage_km": 2},
     ):
         assert shenzhen(limit).summary["total_cost"].item() > plan["total_cost"], limit
