@@ -9,7 +9,7 @@ demo: $(VENV)/.has-chargesite
 	$(BIN)/chargesite demo
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """From the raw files to the drop-offs. The two tables that grow with the data stream to disk."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dagster as dg
@@ -40,18 +40,22 @@ _PINGS_CHECKED = 100_000
 warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
 
 
-def _declared(table: Table, how: str, *own_checks: Any) -> dict[str, Any]:
-    return {
-        "group_name": "input",
-        "description": f"One row is {table.row}. {how}",
-        "check_specs": checks.check_specs(table, own_checks),
-        "metadata": declared_metadata(table),
-        "code_version": CODE_VERSION,
-        "kinds": {"polars", "parquet"},
-    }
+def _asset(
+    table: Table, how: str, *own_checks: Callable[..., checks.Finding], **options: Any
+) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
+    decorator: Callable[[Callable[..., Any]], dg.AssetsDefinition] = dg.asset(
+        group_name="input",
+        description=f"One row is {table.row}. {how}",
+        check_specs=checks.check_specs(table, own_checks),
+        metadata=declared_metadata(table),
+        code_version=CODE_VERSION,
+        kinds={"polars", "parquet"},
+        **options,
+    )
+    return decorator
 
 
-@dg.asset(**_declared(RAW_FILES, "Files are known by content, so a copy or a new name is no news."))
+@_asset(RAW_FILES, "Files are known by content, so a copy or a new name is no news.")
 def raw_files(
     context: dg.AssetExecutionContext, project: dg.ResourceParam[Project]
 ) -> Iterator[dg.MaterializeResult[Any]]:
@@ -66,7 +70,7 @@ def raw_files(
     )
 
 
-@dg.asset(**_declared(GPS_PINGS, "Each file is read once, and cached.", checks.few_rows_dropped))
+@_asset(GPS_PINGS, "Each file is read once, and cached.", checks.few_rows_dropped)
 def gps_pings(
     context: dg.AssetExecutionContext, project: dg.ResourceParam[Project], raw_files: Stored
 ) -> Iterator[dg.MaterializeResult[Any]]:
@@ -81,7 +85,11 @@ def gps_pings(
 
     folder = GPS_PINGS.path(project.out)
     sample = pl.read_parquet(next(folder.rglob("*.parquet")), n_rows=_PINGS_CHECKED, glob=False)
-    about = {"kind": catalog.kind, "timezone": catalog.timezone, "days": len(catalog.days)}
+    about: dict[str, Any] = {
+        "kind": catalog.kind,
+        "timezone": catalog.timezone,
+        "days": len(catalog.days),
+    }
     yield dg.MaterializeResult(
         data_version=dg.DataVersion(catalog.stamp.version),
         metadata=stored_metadata(GPS_PINGS, folder, catalog.stamp, sample) | about,
@@ -94,8 +102,9 @@ def gps_pings(
     )
 
 
-@dg.asset(
-    **_declared(DROP_OFFS, "A day is redone only when its own or its neighbours' pings change."),
+@_asset(
+    DROP_OFFS,
+    "A day is redone only when its own or its neighbours' pings change.",
     deps=[gps_pings],
     partitions_def=DAYS,
     backfill_policy=dg.BackfillPolicy.single_run(),

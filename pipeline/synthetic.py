@@ -61,7 +61,7 @@ _DISTRICTS = (
 _CENTRES = np.array([east + 1j * north for east, north, _, _ in _DISTRICTS])
 _SPREADS = np.array([spread for _, _, spread, _ in _DISTRICTS])
 _PULLS = np.array([pull for *_, pull in _DISTRICTS]).T
-_NEARNESS_KM = 8
+_NEARNESS_KM = 20
 
 # Ordinary faults, as shares of the pings.
 _NO_FIX, _JUMP, _REPEAT, _FLICKER, _SILENCE = 3e-4, 5e-4, 2e-3, 5e-4, 1e-4
@@ -127,7 +127,7 @@ def _journeys(taxis: int, days: int, rng: np.random.Generator) -> _Journeys:
     seconds, places = [rng.uniform(-7200, -3600, taxis)], [scatter(4)]
     while seconds[-1].min() < (days + 0.01) * _DAY_SECONDS:
         hour = (seconds[-1] // 3600 % 24).astype(int)
-        pick_up = 0.8 * places[-1] + scatter(0.9)
+        pick_up = 0.5 * places[-1] + scatter(2.8)
         waiting = rng.exponential(600 / _BUSYNESS[hour] ** 1.5)
         boarded = seconds[-1] + driving_seconds(places[-1], pick_up) + waiting
         pull = _PULLS[(boarded // 3600 % 24).astype(int)]

@@ -18,7 +18,7 @@ class Solver(Section):
     population: Count | None = None
     """Chromosomes in the population. Unless set, 8 for IQGA and 100 for QGA."""
     iterations: Count | None = None
-    """Iterations of the search. Unless set, 40 for IQGA and 500 for QGA."""
+    """Iterations of the search. Unless set, up to 40 for IQGA, and 500 for QGA."""
     time_limit_seconds: Positive | None = None
     """Stop the search and its bound after about this long. Results then depend on the machine."""
 

@@ -1,0 +1,67 @@
+"""What users may rely on. A release may add to promises.json, and never takes from it."""
+
+import inspect
+import json
+import tarfile
+from pathlib import Path
+
+import polars as pl
+import pytest
+import typer.main
+
+import chargesite
+from chargesite.cli import app
+from chargesite.pipeline.settings.layers import every_key
+from chargesite.pipeline.tables.index import TABLES
+from tests.town import write_day
+
+HERE = Path(__file__).parent
+
+
+def _members(thing):
+    if inspect.isfunction(thing):
+        return [
+            f"{n}: {p.name}" for n, p in enumerate(inspect.signature(thing).parameters.values())
+        ]
+    fields = {*vars(thing), *getattr(thing, "__annotations__", ())}
+    return sorted(name for name in fields if not name.startswith("_"))
+
+
+def offered():
+    commands = typer.main.get_command(app).commands
+    return {
+        **{f"chargesite {n}": [o for p in c.params for o in p.opts] for n, c in commands.items()},
+        **{f"chargesite.{n}": _members(getattr(chargesite, n)) for n in chargesite.__all__},
+        **{
+            name: [f"{c}: {t}" for c, t in table.schema().items()] for name, table in TABLES.items()
+        },
+        "settings": list(every_key()),
+        "jobs": sorted(job.name for job in chargesite.definitions.defs.jobs),
+    }
+
+
+def test_all_that_is_offered_is_promised_and_all_that_is_promised_is_offered():
+    assert offered() == json.loads((HERE / "promises.json").read_text())
+
+
+def test_a_folder_of_format_1_opens_whole_and_carries_on(here):
+    """format_1.tar.xz is a swept output folder, whose synthetic raw files lie inside it."""
+    with tarfile.open(HERE / "format_1.tar.xz") as archive:
+        archive.extractall(here, filter="data")
+    out = here / "output"
+    [first] = (out / "plans").iterdir()
+    kept = {path: path.read_bytes() for path in first.iterdir()}
+    then = pl.read_parquet(first / "plan_summary.parquet")
+    for name, table in TABLES.items():
+        path = table.path(out)
+        assert pl.read_parquet(path / "**/*.parquet" if table.is_folder else path).height, name
+
+    carried_on = chargesite.sweep()  # which takes its raw files and settings from the folder
+    assert carried_on.summary["total_cost"].item() == pytest.approx(then["total_cost"].item())
+    assert set(carried_on.tables["parameter_sweep"]["parameter"]) == {"costs.station_fixed"}
+
+    write_day(out / "raw/3.csv", 3)
+    chargesite.run(out / "raw")
+    assert len(list((out / "drop_offs").iterdir())) == 3
+    assert {path: path.read_bytes() for path in first.iterdir()} == kept
+    assert len(list((out / "plans").iterdir())) > 1
