@@ -76,7 +76,8 @@ def _shown_stages(project: Project) -> list[Stage]:
     for stage in OPTIONAL_STAGES:
         has_inputs = set(stage.needs) <= {earlier.name for earlier in shown}
         stamp = Stored(project.out, stage.name).stamp()
-        if has_inputs and stamp and (stamp.rows or stamp.notes) and stage.is_current(project):
+        has_content = stamp and (stamp.rows or stamp.notes)
+        if has_inputs and has_content and stage.is_about_this_plan(project):
             shown.append(stage)
     return shown
 

@@ -86,13 +86,21 @@ class Stage:
         return TABLES[self.name]
 
     def recipe(self, project: Project) -> str:
+        """Two digests: of what the table is about, and of the `sweeps` settings that shape it."""
         inputs = [Stored(project.out, name).stamp() for name in self.needs]
-        values = [as_content(project.settings.value(key)) for key in self.settings]
-        return digest(self.name, CODE_VERSION, values, [s and s.version for s in inputs])
+        values = {key: as_content(project.settings.value(key)) for key in self.settings}
+        choices = [values.pop(key) for key in self.settings if key.startswith("sweeps.")]
+        subject = digest(self.name, CODE_VERSION, values, [s and s.version for s in inputs])
+        return f"{subject} {digest(choices)}"
 
     def is_current(self, project: Project) -> bool:
         stamp = Stored(project.out, self.name).stamp()
         return stamp is not None and stamp.recipe == self.recipe(project)
+
+    def is_about_this_plan(self, project: Project) -> bool:
+        """Whether the stored table still holds, even if other scenarios are now asked for."""
+        stamp = Stored(project.out, self.name).stamp()
+        return stamp is not None and stamp.recipe.split()[:1] == self.recipe(project).split()[:1]
 
     def must_run(self, project: Project) -> bool:
         return self.is_asked_for(project) or not self.is_current(project)

@@ -12,6 +12,7 @@ from chargesite import commands
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.folder import REPORT
 from chargesite.pipeline.options import DEFAULT_OUT, DEFAULT_RAW, Options
+from chargesite.pipeline.report.cautions import all_notes
 from chargesite.pipeline.settings.layers import assignments
 
 
@@ -90,5 +91,5 @@ def _result(published: commands.Published, options: Options) -> Result:
     return Result(
         report=options.out / REPORT,
         tables={name: outcome.table for name, outcome in dossier.tables.items()},
-        warnings=tuple(note.text for note in dossier.notes if note.kind == "warning"),
+        warnings=tuple(note.text for note in all_notes(dossier) if note.kind == "warning"),
     )

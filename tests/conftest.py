@@ -71,6 +71,11 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+def pytest_collection_modifyitems(items):
+    """The UI's test spends minutes waiting, so it starts first and the others run meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_ui.py")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

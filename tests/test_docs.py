@@ -46,9 +46,10 @@ def test_the_settings_shown_exist():
 
 def test_the_commands_and_the_python_shown_work(here, monkeypatch):
     write_city(here / "raw_data", taxis=20, days=2)
-    (here / "chargesite.toml").write_text(SMALL_SWEEPS_TOML)
+    (here / "chargesite.toml").write_text(f"area.cell_km = 2\n{SMALL_SWEEPS_TOML}")
     lines = [line for block in blocks("sh") for line in block.replace("\\\n", " ").splitlines()]
-    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("chargesite")]
+    shown = (shlex.split(line, comments=True) for line in lines if line.startswith("chargesite"))
+    commands = [list(command) for command in dict.fromkeys(map(tuple, shown))]
     assert len(commands) > 5
     for command in commands:
         monkeypatch.setattr(sys, "argv", command)

@@ -116,7 +116,7 @@ def test_a_sweep_belongs_to_its_plan_and_leaves_it_alone(town):
     swept = chargesite.sweep(settings=SMALL_SWEEPS)
     assert set(swept.tables["parameter_sweep"]["plan_id"]) == set(swept.summary["plan_id"])
     assert not {name for name in rewritten(town, before) if name.startswith(("plan", "stations.p"))}
-    assert "coverage_sweep" in chargesite.run(settings=SMALL_SWEEPS).tables
+    assert "coverage_sweep" in chargesite.run().tables
 
     dearer = chargesite.run(settings=SMALL_SWEEPS | {"charger.price": 2e5})
     assert not [name for name in dearer.tables if "sweep" in name or "robust" in name]

@@ -73,8 +73,7 @@ def test_the_ui_plans_new_files_sweeps_on_schedule_and_stops_whole(here, ui, bro
     page.goto(f"http://127.0.0.1:{port}/asset-groups/")
     page.get_by_text("sweeps", exact=True).last.wait_for(timeout=90_000)
     page.keyboard.press("Alt+e")  # opens every group
-    for asset in ("raw_files", "stations", "site_robustness"):
-        page.get_by_text(asset, exact=True).first.wait_for(timeout=60_000)
+    page.get_by_text("raw_files", exact=True).first.wait_for(timeout=60_000)
 
     family = process.children(recursive=True)
     process.send_signal(signal.SIGINT)

@@ -30,10 +30,11 @@ _STATIONS = amount(
 def section(dossier: Dossier) -> Section:
     rows: list[Row] = [*dossier["station_count_sweep"].sort("stations").iter_rows(named=True)]
     by_count = ((f"{row['stations']:,}", row) for row in rows)
+    runs = dossier.tables["station_count_sweep"].facts["runs"]
     return Section(
         "More or fewer stations",
         _finding(rows),
-        f"Each count is the best of {counted(dossier.settings.sweeps.runs, 'run')} of the search, "
+        f"Each count is the best of {counted(runs, 'run')} of the search, "
         "with its own sites and chargers, under the plan's other limits.",
         (
             Chart("Yearly cost by number of stations", _totals(dossier, rows)),

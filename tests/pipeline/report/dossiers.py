@@ -114,7 +114,7 @@ def with_sweeps(base, city):
     )
     return including(
         base,
-        station_count_sweep=Outcome(counts),
+        station_count_sweep=Outcome(counts, facts={"runs": 3}),
         charger_type_sweep=Outcome(pl.DataFrame(types)),
         parameter_sweep=Outcome(parameters),
         coverage_sweep=coverage_sweep(city, counts, settings),
