@@ -5,8 +5,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import altair as alt
 import polars as pl
+import vl_convert
 
 from benchmarks.functions.objectives import ITERATIONS, objectives
 from benchmarks.functions.quantum import minimise
@@ -44,19 +44,28 @@ def draw_curves(runs: pl.DataFrame, picture: Path) -> None:
         .agg(gap=pl.mean("curve").clip(lower_bound=SMALLEST_DRAWN))
     )
     names = list(objectives())
-    chart = alt.Chart(curves, width=190, height=150).mark_line(strokeWidth=1.5)
-    chart.encode(
-        alt.X("iteration:Q").title("Iteration"),
-        alt.Y("gap:Q").scale(type="log").axis(format="~g", grid=False).title("Mean gap"),
-        alt.Color("method:N").scale(domain=METHODS, range=COLOURS).title(None),
-        alt.Facet("function:N", columns=4).sort(names[::2] + names[1::2]).title(None),
-    ).resolve_scale(y="independent").save(picture)
+    gap_axis = {"scale": {"type": "log"}, "axis": {"format": "~g", "grid": False}}
+    chart = {
+        "data": {"values": curves.to_dicts()},
+        "mark": {"type": "line", "strokeWidth": 1.5},
+        "width": 190,
+        "height": 150,
+        "encoding": {
+            "x": {"field": "iteration", "type": "quantitative", "title": "Iteration"},
+            "y": {"field": "gap", "type": "quantitative", "title": "Mean gap"} | gap_axis,
+            "color": {"field": "method", "scale": {"domain": METHODS, "range": COLOURS}},
+            "facet": {"field": "function", "columns": 4, "sort": names[::2] + names[1::2]},
+        },
+        "resolve": {"scale": {"y": "independent"}},
+        "config": {"legend": {"title": None}, "header": {"title": None}},
+    }
+    picture.write_bytes(vl_convert.vegalite_to_png(chart))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=15)
-    parser.add_argument("--picture", type=Path, help="a PNG or SVG file for the curves")
+    parser.add_argument("--picture", type=Path, help="a PNG file for the curves")
     options = parser.parse_args()
     peer = run_peer("mealpy", ["mealpy==3.0.3"], Path(__file__).with_name("peer.py"), options.runs)
     runs = pl.DataFrame(quantum_runs(options.runs) + peer)

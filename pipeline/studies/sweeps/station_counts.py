@@ -38,7 +38,9 @@ def station_count_sweep(city: City, plan: Plan, settings: Settings, pool: Execut
     rows = [_best_and_mean(of_one_count) for of_one_count in runs.values()]
     allowed = (row for row in rows if settings.sites.count in (None, row["stations"]))
     notes += cheaper_plan_notes(plan, allowed)
-    return Outcome(table_of(STATION_COUNT_SWEEP, rows), tuple(notes), {"runs": settings.sweeps.runs})
+    return Outcome(
+        table_of(STATION_COUNT_SWEEP, rows), tuple(notes), {"runs": settings.sweeps.runs}
+    )
 
 
 def _counts(city: City, plan: Plan, settings: Settings) -> Sequence[int]:
