@@ -14,6 +14,11 @@ class Note(NamedTuple):
     text: str
 
 
+def counted(number: float, thing: str) -> str:
+    """For a note, whose counts are exact."""
+    return f"{number:,.12g} {thing}{'s' * (number != 1)}"
+
+
 @dataclass(frozen=True)
 class Outcome:
     """A table with its notes, and with `facts`: JSON values that describe it as a whole."""

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from chargesite.pipeline.errors import InputError
-from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.outcome import Note, counted
 
 HOURS = 24
 _COVERED_SHARE = 0.25
@@ -35,7 +35,7 @@ class CityDay:
 def profile_day(drop_offs: pl.Series, days: float, profile: Sequence[float]) -> CityDay:
     """The day of a table of counts."""
     warning = (
-        f"The counts carry no times. They are taken as {days:g} day{'s' * (days != 1)} of demand "
+        f"The counts carry no times. They are taken as {counted(days, 'day')} of demand "
         "(input.days), spread by an assumed daily profile (demand.hourly_profile)."
     )
     return CityDay(

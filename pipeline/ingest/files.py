@@ -17,7 +17,7 @@ from chargesite.pipeline import store
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.ingest import skipping
 from chargesite.pipeline.ingest.records import read_json, state_folder
-from chargesite.pipeline.outcome import Note, Outcome
+from chargesite.pipeline.outcome import Note, Outcome, counted
 from chargesite.pipeline.tables.trips import RAW_FILES
 
 _OUTPUT_MARKS = (".chargesite", ".dagster")
@@ -135,7 +135,7 @@ def raw_files(raw: Sequence[Path], out: Path) -> Outcome:
     table = pl.DataFrame(rows, RAW_FILES.schema(), orient="row")
     reasons = table["skipped"].to_list()
     require_data(raw, reasons)
-    found = [f"Found {reasons.count(None):,} data file{'s' * (reasons.count(None) != 1)}"]
+    found = [f"Found {counted(reasons.count(None), 'data file')}"]
     if any(reasons):
         found.append(f"{_by_reason(reasons)} (see raw_files.parquet)")
     if copies := table["digest"].count() - table["digest"].drop_nulls().n_unique():

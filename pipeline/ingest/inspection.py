@@ -19,7 +19,8 @@ from chargesite.pipeline.ingest.layout.detection import Layout, labelled, layout
 from chargesite.pipeline.ingest.reader import Source, sources_in
 from chargesite.pipeline.ingest.rows import Tally, read_rows
 from chargesite.pipeline.ingest.skipping import skip_reason
-from chargesite.pipeline.ingest.summary import KIND_NAMES, counted
+from chargesite.pipeline.ingest.summary import KIND_NAMES
+from chargesite.pipeline.outcome import counted
 from chargesite.pipeline.settings import Settings
 from chargesite.pipeline.settings.reading import NO_COLUMN
 
@@ -196,6 +197,8 @@ def _preview(rows: pl.DataFrame, layout: Layout, zone: str) -> list[str]:
 def _toml(source: Source, layout: Layout, columns: dict[str, int]) -> Iterator[str]:
     header, reading = source.sheet.header or (), source.reading
     values: dict[str, object] = {}
+    if layout.kind == "trips" or reading.kind:
+        values["kind"] = reading.kind or layout.kind
     for role, position in columns.items():
         is_named = header and header[position] and header.count(header[position]) == 1
         values[f"columns.{role}"] = header[position] if is_named else position + 1

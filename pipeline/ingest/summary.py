@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from chargesite.pipeline.datum import in_mainland_china
 from chargesite.pipeline.ingest.layout.times import PLACEHOLDER_DAY
 from chargesite.pipeline.ingest.records import Kind, TableRead
-from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.outcome import Note, counted
 from chargesite.pipeline.settings import Settings
 
 KIND_NAMES: dict[Kind, str] = {
@@ -15,10 +15,6 @@ KIND_NAMES: dict[Kind, str] = {
     "trips": "trips",
     "counts": "rows of drop-off counts",
 }
-
-
-def counted(number: float, thing: str) -> str:
-    return f"{number:,.12g} {thing}{'s' * (number != 1)}"
 
 
 def notes_on(

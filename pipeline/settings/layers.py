@@ -25,6 +25,8 @@ PRESETS = {
         "sweeps.runs": 20,
     }
 }
+# A web page's no-break spaces, at a line's start or end or round an equals sign.
+_PASTED_SPACE = re.compile(r"(?m)^\xa0+|\xa0+$|\xa0+(?==)|(?<==)\xa0+")
 
 
 class Assignment(NamedTuple):
@@ -109,6 +111,7 @@ def setting_files(settings: Settings) -> dict[str, Path]:
 def _file_assignments(file: Path) -> list[Assignment]:
     try:
         text = re.sub(r"\r\n?", "\n", decode(file.read_bytes(), str(file)))
+        text = _PASTED_SPACE.sub(" ", text)
         return list(assignments(tomllib.loads(text), file.parent))
     except OSError as error:
         raise InputError(f"The settings file {file} cannot be read: {error.strerror}.") from None

@@ -58,6 +58,8 @@ class Reading(Section):
     """How one file is read."""
 
     columns: InputColumns = InputColumns()
+    kind: Annotated[Literal["pings", "trips"], ANY_SPELLING] | None = None
+    """What a row is: one of a vehicle's `pings`, or the end of one of its `trips`."""
     occupied_value: FlagValue | Annotated[tuple[FlagValue, ...], Field(min_length=1)] | None = None
     """The flag's value, or a list of those, that means a passenger is aboard."""
     axes: Annotated[Literal["lonlat", "latlon"], ANY_SPELLING] | None = None

@@ -4,11 +4,12 @@ from collections import Counter
 
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.ingest.records import Kind
-from chargesite.pipeline.ingest.summary import counted
-from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.outcome import Note, counted
 
 _MANY_JUMPS = 0.2
 _LITTLE_KEPT = 0.5
+_MOSTLY_SILENT = 0.75
+_IF_DROP_OFFS = 'If each row is a drop-off, set input.kind = "trips"'
 _ROWS_REMOVED = {
     "repeats": ("ping", "with the vehicle and time of another"),
     "no_fix": ("ping", "at 0, 0, which is no position"),
@@ -36,6 +37,9 @@ def cleaning_notes(kind: Kind, counts: Counter[str], drop_offs: int) -> tuple[No
     if counts["jumps"] > _MANY_JUMPS * counts["pings"]:
         text = "Many pings are jumps, as if vehicles share an id. Check input.columns.vehicle_id."
         notes.append(Note("warning", text))
+    if counts["after_silence"] > _MOSTLY_SILENT * counts["pings"]:
+        text = f"Most pings are too far apart in time to show stops. {_IF_DROP_OFFS}."
+        notes.append(Note("warning", text))
     if drop_offs < _LITTLE_KEPT * bare:
         text = (
             "Cleaning removed most drop-offs. Check that its settings suit how often taxis report."
@@ -60,7 +64,8 @@ def why_no_drop_offs(kind: Kind, counts: Counter[str]) -> InputError:
     elif kind == "stops":
         why = (
             f"the {pings} have no occupancy flag, and no vehicle stands still for long enough. Set "
-            "input.columns.occupied if there is a flag, or lower cleaning.min_stop_seconds"
+            "input.columns.occupied if there is a flag, or lower cleaning.min_stop_seconds. "
+            f"{_IF_DROP_OFFS}"
         )
     elif not (counts["boardings"] or counts["before_gaps"]):
         why = (

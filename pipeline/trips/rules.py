@@ -58,6 +58,7 @@ def find(tracks: Tracks, cleaning: Cleaning, *, has_flag: bool) -> Findings:
     used = sound if cleaning.enabled else tracks if has_flag else fixed
     if not has_flag:
         drop_offs = _stops(used, _micros(cleaning.min_stop_seconds))
+        times["after_silence"] = tracks.time[tracks.silence > _max_gap(cleaning)]
     elif cleaning.enabled:
         drop_offs, stages = _clean_changes(tracks, sound, cleaning)
         times |= stages

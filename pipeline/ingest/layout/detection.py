@@ -88,6 +88,8 @@ def detect(sample: Sample, reading: Reading) -> Layout:
     taken = {column.position for column in place.columns}
     flag = _set_or_none(sample, "occupied", reading)
     is_trip = not flag and (is_trip_end or place.form == "polyline" or _times_an_end(sample))
+    if reading.kind:
+        is_trip = reading.kind == "trips"
     time, day, end = _find_time(sample, reading, taken, is_trip=is_trip)
     offset_minutes = written_offset_minutes(time) if time else None
     found, why_order = positions.positions_in(place, reading, offset_minutes)
@@ -123,7 +125,8 @@ def _find_place(sample: Sample, reading: Reading) -> tuple[Place, bool]:
         return place, positions.are_far_apart(positions.places_by_content(sample), sample)
     end, plain = positions.named_place(sample, "end"), positions.named_place(sample, None)
     # Pings may carry their fare's destination too.
-    if plain and (not end or (sample.named("time") and _has_named_flag(sample))):
+    are_pings = reading.kind == "pings" or (sample.named("time") and _has_named_flag(sample))
+    if plain and (not end or are_pings):
         return plain, False
     if end:
         return end, True
@@ -140,7 +143,8 @@ def _find_place(sample: Sample, reading: Reading) -> tuple[Place, bool]:
         found = "several columns could be" if places else "no columns were found for"
         raise DoubtError(
             f"{found} longitude and latitude; it has {sample.listing()}. Set input.columns.lon "
-            "and input.columns.lat, or remove the file if it is not taxi data."
+            "and input.columns.lat, or remove the file if it is not taxi data. Zones and addresses "
+            "must first be turned into positions."
         )
     return places[0], False
 

@@ -32,6 +32,7 @@ _IS_POLYLINE = re.compile(rf"(?i:linestring)\s*\(.*|\[\s*([\[(]\s*{_PAIR}.*|\])"
 _IS_DEGREES = re.compile(r"[-+]?\d{1,3}[.,]\d{2,}([eE][-+]?\d+)?").fullmatch
 _CITY_DEGREES = 5  # the middle half of a fleet's positions spans less than this
 _TRIP_DEGREES = 0.002
+_MONEY_DECIMALS = 2
 _FIRST_AXES = ("lat", "lon", "lng")  # as in a column named lat_lon
 _JANUARY, _JULY = 1_705_000_000 * SECOND, 1_720_000_000 * SECOND
 
@@ -109,8 +110,11 @@ def places_by_content(sample: Sample) -> list[Place]:
     columns = [c for c in sample.columns if not c.sense or c.sense.meaning in ("lon", "lat")]
     places = [place for column in columns if (place := _packed_place(column, "content"))]
     degrees = [column for column in columns if _holds_degrees(column)]
+    precise = [column for column in degrees if _decimals(column) > _MONEY_DECIMALS]
+    if len(precise) > 1 or sample.has_header:  # where coarse degrees would have a telling name
+        degrees = precise
     if len(degrees) % 2 and len(degrees) > 1:
-        degrees.remove(min(degrees, key=_decimals))  # such as a fare or a distance
+        degrees.remove(min(degrees, key=_decimals))  # such as a distance
     pairs = list(pairwise(degrees))[::2]
     if sample.is_wide and not (places or pairs):  # perhaps a receiver that never had a fix
         zeros = [c for c in columns if c.position and set(c.numbers) == {0}]
@@ -208,5 +212,7 @@ def _holds_degrees(column: Column) -> bool:
     return abs(column.typical) <= 180 and span < _CITY_DEGREES
 
 
-def _decimals(column: Column) -> float:
-    return median(len(re.split("[.,]", value)[-1]) for value in column.distinct[:20])
+def _decimals(column: Column) -> int:
+    """Of the longer values, since trailing zeros are often left off."""
+    counts = sorted(len(re.split("[.,]", value)[-1]) for value in column.distinct[:20])
+    return counts[len(counts) * 3 // 4]

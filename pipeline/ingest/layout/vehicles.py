@@ -86,7 +86,7 @@ def check_one_vehicle(time: Times, lon: Degrees, lat: Degrees) -> None:
         raise DoubtError(
             "no column was found for the vehicle, but the positions jump about too much for one. "
             'Set input.columns.vehicle_id to its column, or to "none" if it is one vehicle. If '
-            "each row is a drop-off, name the columns dropoff_time, dropoff_lon and dropoff_lat."
+            'each row is a drop-off, set input.kind = "trips".'
         )
 
 

@@ -46,6 +46,11 @@ def test_a_file_as_windows_saves_it(here, encoding):
     assert load_settings(None, here / "a.toml", []).costs.currency == "人民币"
 
 
+def test_a_file_pasted_from_a_web_page(here):
+    (here / "a.toml").write_bytes('\xa0\xa0costs.currency\xa0=\xa0"US\xa0$"\xa0\n'.encode())
+    assert load_settings(None, here / "a.toml", []).costs.currency == "US\xa0$"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

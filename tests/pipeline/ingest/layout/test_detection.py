@@ -231,6 +231,32 @@ def test_trips_end_in_drop_offs(tmp_path, form):
     assert sum(result.outcome.facts["rows_by_hour"]["2024-03-20"]) == 2
 
 
+def test_a_plain_list_of_drop_offs_is_warned_of_until_it_is_called_trips(tmp_path):
+    """Each fare ends at the airport, so as pings they would be one long stop."""
+    ends = [("a", datetime(2024, 3, 20, hour), 113.81, 22.64) for hour in range(10, 20)]
+    content = text_of(ends, ("vehicle_id", "time", "lon", "lat"))
+    as_pings = run_on(tmp_path / "pings", content).outcome
+    assert any('input.kind = "trips"' in text for kind, text in as_pings.notes if kind == "warning")
+    assert run_on(tmp_path / "trips", content, input={"kind": "Trips"}).found == ends
+
+
+def test_pings_that_carry_their_destination_can_be_called_pings(tmp_path):
+    content = text_of([(*p[:4], 114.2, 22.7) for p in PINGS], (*HEADER[:4], "end_lon", "end_lat"))
+    write(tmp_path / "raw" / "1.csv", content)
+    assert read(tmp_path / "raw", tmp_path / "a").kind == "trips"
+    assert read(tmp_path / "raw", tmp_path / "b", input={"kind": "pings"}).kind == "stops"
+
+
+def test_money_is_not_taken_for_degrees(tmp_path):
+    fares = [(t[4], 161, f"-{6 + n / 7:.2f}", f"{32 + n / 7:.2f}") for n, t in enumerate(TRIPS)]
+    with pytest.raises(InputError, match=r"no columns were found for longitude.*Zones"):
+        run_on(tmp_path / "zones", text_of(fares, ("dropoff_time", "zone", "discount", "total")))
+    ends = [(trip[0], trip[4], 114.1234 + n / 8, 22.5678) for n, trip in enumerate(TRIPS)]
+    paid = [(*end, *fare[2:]) for end, fare in zip(ends, fares, strict=True)]
+    found = run_on(tmp_path / "no header", text_of(paid, None), input={"kind": "trips"}).found
+    assert sorted(found) == ends
+
+
 @pytest.mark.parametrize(
     "content",
     [
