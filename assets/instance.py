@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dagster as dg
 from sqlalchemy import Engine, event
+from sqlalchemy.exc import OperationalError
 
 from chargesite.pipeline.folder import DAGSTER_HOME
 from chargesite.pipeline.store import write_text
@@ -21,8 +22,12 @@ def open_instance(out: Path) -> Iterator[dg.DagsterInstance]:
         package = Path(__file__).parents[1]  # a wheel has the file there, and a checkout above it
         shipped = next(p / _CONFIG for p in (package, package.parent) if (p / _CONFIG).exists())
         write_text(home / _CONFIG, shipped.read_text())
-    with _databases_kept_open(home), dg.DagsterInstance.from_config(str(home)) as instance:
-        yield instance
+    try:
+        with _databases_kept_open(home), dg.DagsterInstance.from_config(str(home)) as instance:
+            yield instance
+    except (OperationalError, sqlite3.OperationalError) as error:  # a full disk above all
+        cause = getattr(error, "orig", error)
+        raise OSError(f"Dagster cannot keep its records in {home}: {cause}") from error
 
 
 @contextmanager

@@ -37,6 +37,8 @@ def _execute(launch: Launch, project: Project, instance: dg.DagsterInstance) -> 
             asset_selection=launch.keys,
             tags=launch.tags,
         )
+    except dg.DagsterExecutionInterruptedError:  # what Dagster makes of Ctrl-C
+        raise KeyboardInterrupt from None
     except (dg.Failure, dg.DagsterError) as failure:
         cause: BaseException | None = failure
         while cause and not isinstance(cause, InputError | OSError | KeyboardInterrupt):

@@ -70,6 +70,10 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
         draft.replace(path)
+    except pl.exceptions.ComputeError as error:
+        if "os error" not in str(error):  # which is how Polars tells of a full disk
+            raise
+        raise OSError(f"{path} cannot be written: {str(error).rpartition(': ')[2]}") from error
     finally:
         draft.unlink(missing_ok=True)
 

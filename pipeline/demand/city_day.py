@@ -70,7 +70,7 @@ def observed_day(
             "drop-offs, or no weight in demand.hourly_profile. Add more hours of data."
         )
     rate = np.where(is_seen, rate, weights * rate.sum() / weights[is_seen].sum())
-    read = f"{dates.sum() / HOURS:.3g} days of data give {rate.sum():,.0f} drop-offs a day."
+    read = f"The recorded hours ({dates.sum():,.0f}) give {rate.sum():,.0f} drop-offs a day."
     notes = [Note("read", read)]
     if not is_seen.all():
         warning = (

@@ -1,4 +1,6 @@
 import errno
+import resource
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -83,6 +85,29 @@ def test_a_full_disk_publishes_nothing_and_the_next_run_finishes(out, monkeypatc
     assert not republished(out, before)
     chargesite.run()
     assert "report.html" in republished(out, before)
+
+
+def test_no_room_for_dagsters_records_is_told_plainly(out):
+    def small_files_only():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+
+    done = subprocess.run([*COMMAND, "run"], preexec_fn=small_files_only, capture_output=True)
+    assert done.returncode == 1
+    assert b"Dagster cannot keep its records" in done.stderr
+    assert b"Traceback" not in done.stderr
+
+
+def test_ctrl_c_ends_a_run_quietly(out):
+    with subprocess.Popen(
+        [*COMMAND, "run", "--set", "solver.iterations=1000000"],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
+        assert any("Searching" in line for line in run.stderr)
+        run.send_signal(signal.SIGINT)
+        assert "Traceback" not in run.stderr.read()
+    assert run.returncode == 130
 
 
 def test_two_runs_at_once_take_turns(out):

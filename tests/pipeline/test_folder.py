@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import polars as pl
 import pytest
 
@@ -64,3 +66,13 @@ def test_only_what_a_crash_left_is_cleared_away(tmp_path):
     with sole_writer(tmp_path):
         left = {path.name for path in [*tmp_path.iterdir(), *(tmp_path / "plans").iterdir()]}
     assert left == {".chargesite", "plans", "notes.tmp", ".notes"}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_table_that_fills_the_disk_raises_an_os_error_and_leaves_the_old_file(tmp_path):
+    path = tmp_path / "table.parquet"
+    path.write_text("old")
+    with pytest.raises(OSError, match="No space left"), replacing(path) as draft:
+        draft.symlink_to("/dev/full")
+        pl.select(pl.int_range(100_000)).write_parquet(draft)
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [(path.name, "old")]
