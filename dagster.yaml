@@ -7,6 +7,9 @@ nux:
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
+# The UI has every event; the terminal needs only the failures.
+python_logs:
+  python_log_level: ERROR
 # The sensor looks every few seconds, and over months its idle ticks would pile up.
 retention:
   sensor:

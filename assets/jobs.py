@@ -50,17 +50,10 @@ JOBS = [
 ]
 
 
-@dg.configured(dg.colored_console_logger, {"log_level": dg.Field(str, default_value="ERROR")})
-def _console(config: dict[str, str]) -> dict[str, str]:
-    """The UI has every event; the terminal needs only the failures."""
-    return config
-
-
 def pipeline_definitions() -> dg.Definitions:
     return dg.Definitions(
         assets=_ASSETS,
         jobs=JOBS,
-        loggers={"console": _console},
         resources={"project": ProjectResource(), "io_manager": parquet_io_manager},
         # A process for each step would cost seconds, and the steps use every core as it is.
         executor=dg.in_process_executor,

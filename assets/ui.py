@@ -47,7 +47,7 @@ def serve(
     say(f"Dagster is starting at http://{_HOST}:{port}, for {project.out}. Ctrl-C stops it.")
     command = ["dev", "-m", "chargesite.definitions", "-h", _HOST, "-p", str(port)]
     # Dagster looks first in this folder, where no module of the user's can shadow ours.
-    command += ["-d", str(Path(__file__).parents[2]), "--log-level", "warning"]
+    command += ["-d", str(Path(__file__).parents[2]), "--log-level", "error"]
     dagster = psutil.Popen(
         [sys.executable, "-m", "dagster", *command],
         env=os.environ
