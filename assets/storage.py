@@ -100,7 +100,7 @@ def stored_metadata(table: Table, path: Path, stamp: Stamp, rows: pl.DataFrame) 
     preview = [dg.TableRecord({name: _cell(value) for name, value in row.items()}) for row in first]
     facts = {name: v for name, v in stamp.facts.items() if isinstance(v, int | float | str)}
     metadata: dict[str, Any] = declared_metadata(table) | facts
-    if stamp.rows == 1:  # as figures, which the UI plots from one run to the next
+    if stamp.rows == len(first) == 1:  # as figures, which the UI plots from one run to the next
         metadata |= {name: v for name, v in first[0].items() if isinstance(v, int | float)}
     if stamp.notes:
         metadata["notes"] = dg.MetadataValue.json([f"{kind}: {text}" for kind, text in stamp.notes])

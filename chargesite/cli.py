@@ -89,6 +89,7 @@ def run(
     else:
         news = "" if commands.run_until(options, until) else "Nothing new: "
         print(f"{news}{until} is up to date in {out}. No plan was published.")
+        print("sweep, evaluate and ui now carry on from this run's files and settings.")
 
 
 @app.command()
@@ -192,11 +193,15 @@ def ui(
 def _tell(published: "Published", out: Path, *summaries: "Callable[[Dossier], str]") -> None:
     from chargesite.pipeline.folder import REPORT, STATIONS_CSV, STATIONS_GEOJSON
     from chargesite.pipeline.report.story import SYNTHETIC
+    from chargesite.pipeline.report.summary import run_summary
 
     if published.dossier.is_synthetic:
         print(SYNTHETIC, end="\n\n")
-    if not published.is_new:
+    if not published.has_worked:
         print("Nothing new: everything is up to date, and nothing was rewritten.\n")
+    if published.has_new_plan and run_summary not in summaries:
+        print("There was no plan for these files and settings, so this new one is published.\n")
+        summaries = (run_summary, *summaries)
     for summary in summaries:
         print(summary(published.dossier), end="\n\n")
     print(f"Report    {out / REPORT}")

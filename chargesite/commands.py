@@ -13,6 +13,7 @@ from chargesite.pipeline.folder import STATE, sole_writer
 from chargesite.pipeline.ingest.files import list_files
 from chargesite.pipeline.options import Options, absolute
 from chargesite.pipeline.progress import say
+from chargesite.pipeline.publish import published_plans
 from chargesite.pipeline.report.dossier import Dossier
 from chargesite.pipeline.store import write_text
 from chargesite.pipeline.synthetic import write_city
@@ -23,7 +24,8 @@ _DEMO_RAW = "raw_data"
 
 class Published(NamedTuple):
     dossier: Dossier
-    is_new: bool
+    has_worked: bool
+    has_new_plan: bool
 
 
 def run(options: Options) -> Published:
@@ -92,5 +94,6 @@ def _open(options: Options) -> Project:
 
 def _publish(project: Project, job: str) -> Published:
     with sole_writer(project.out):
-        is_new = bring_up_to_date(project, job)
-        return Published(dossier_of(project), is_new)
+        plans = published_plans(project.out)
+        has_worked = bring_up_to_date(project, job)
+        return Published(dossier_of(project), has_worked, published_plans(project.out) != plans)

@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.folder import STATE
 from chargesite.pipeline.settings import Settings
-from chargesite.pipeline.settings.layers import load_settings, parse_override
+from chargesite.pipeline.settings.layers import Assignment, load_settings, parse_override
 from chargesite.pipeline.store import write_text
 
 DEFAULT_OUT = "output"
@@ -58,43 +58,51 @@ class Options:
             overrides=(*self.overrides, *anchored),
         )
 
-    def settings(self) -> Settings:
+    @property
+    def settings_file(self) -> Path | None:
         usual = self.usual_config if self.usual_config and self.usual_config.exists() else None
-        return load_settings(self.preset, self.config or usual, self.overrides)
+        return self.config or usual
+
+    def settings(self) -> Settings:
+        return load_settings(self.preset, self.settings_file, self.overrides)
 
     def remember(self) -> None:
-        path, text = self.out / _LAST_RUN, self.to_json()
+        """A file that was read must be there next time, or its limits would quietly lapse."""
+        path, text = self.out / _LAST_RUN, replace(self, config=self.settings_file).to_json()
         if not path.is_file() or path.read_bytes() != text.encode():
             write_text(path, text)
 
     def to_json(self) -> str:
-        """Paths inside the output folder are kept relative to it, so that it can be moved."""
-
-        def kept(path: Path | None) -> str | None:
-            if path and path.is_relative_to(self.out):
-                return path.relative_to(self.out).as_posix()
-            return str(path) if path else None
-
-        fields = {
-            "raw": [kept(path) for path in self.raw],
-            "usual_config": kept(self.usual_config),
-            "config": kept(self.config),
-            "preset": self.preset,
-            "overrides": self.overrides,
-        }
-        return json.dumps(fields, indent=2)
+        return json.dumps(asdict(self), indent=2, default=str)
 
     @classmethod
     def from_json(cls, text: str, out: Path) -> "Options":
+        """Files that were moved or copied along with the output folder are found beside it."""
         fields = json.loads(text)
+
+        def here(written: str) -> Path:
+            return _moved_with(Path(written), Path(fields["out"]), out)
+
+        def override_here(override: str) -> str:
+            [(key, value)] = parse_override(override)
+            is_path = isinstance(value, str) and Path(value).is_absolute()
+            return str(Assignment(key, here(value))) if is_path else override
+
         return cls(
             out,
-            raw=tuple(out / path for path in fields["raw"]),
-            usual_config=fields["usual_config"] and out / fields["usual_config"],
-            config=fields["config"] and out / fields["config"],
+            raw=tuple(map(here, fields["raw"])),
+            usual_config=fields["usual_config"] and here(fields["usual_config"]),
+            config=fields["config"] and here(fields["config"]),
             preset=fields["preset"],
-            overrides=tuple(fields["overrides"]),
+            overrides=tuple(map(override_here, fields["overrides"])),
         )
+
+
+def _moved_with(path: Path, old_out: Path, out: Path) -> Path:
+    for old, new in ((old_out, out), (old_out.parent, out.parent)):
+        if path.is_relative_to(old) and (moved := new / path.relative_to(old)).exists():
+            return moved
+    return path
 
 
 def absolute(path: str | Path) -> Path:

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
+from zipfile import ZipFile, is_zipfile
 
 import numpy as np
 import polars as pl
@@ -88,19 +89,32 @@ def _source(path: Path) -> Path | bytes | str:
     if path.suffix.lower() == ".zip" and (members := zipped_layers(path)):
         if len(members) > 1:
             raise InputError(f"{path} holds {', '.join(members)}. Unpack it and name one of them.")
+        _require_attributes(path, _zipped(path), Path(members[0]))
         return f"/vsizip/{{{path}}}/{members[0]}"
+    beside = list((path if path.is_dir() else path.parent).iterdir())
+    for layer in beside if path.is_dir() else [path]:
+        _require_attributes(path, beside, layer)
     return path
+
+
+def _require_attributes(path: Path, files: list[Path], layer: Path) -> None:
+    """GDAL reads a shapefile without its .dbf, and so would lose every limit and one-way mark."""
+    parts = {file.suffix.lower() for file in files if file.stem == layer.stem}
+    if layer.suffix.lower() == ".shp" and ".dbf" not in parts:
+        raise InputError(f"{path} lacks {layer.stem}.dbf, which holds its columns. Put that back.")
 
 
 def zipped_layers(path: Path) -> list[str]:
     """The GIS files inside a zip archive, at any depth."""
-    from zipfile import ZipFile, is_zipfile
+    layers = (member for member in _zipped(path) if member.suffix.lower() in GIS_SUFFIXES)
+    return [layer.as_posix() for layer in layers if not layer.name.startswith(".")]
 
+
+def _zipped(path: Path) -> list[Path]:
     if not is_zipfile(path):
         return []
     with ZipFile(path) as archive:
-        members = [Path(name) for name in archive.namelist()]
-    return [m.as_posix() for m in members if m.suffix.lower() in GIS_SUFFIXES and m.name[0] != "."]
+        return [Path(name) for name in archive.namelist()]
 
 
 def _layer(path: Path, read: tuple[Any, Any], wanted: Wanted, datum: str | None) -> Layer:

@@ -35,7 +35,7 @@ class Grid:
 
     def centres(self, cell_ids: Ids) -> tuple[Degrees, Degrees]:
         west, south, east, north = self.bounds(cell_ids)
-        return (west + east) / 2, (south + north) / 2
+        return np.minimum((west + east) / 2, 180), (south + north) / 2
 
     def cells_over(self, west: float, south: float, east: float, north: float) -> Ids:
         """Every cell that touches a box."""

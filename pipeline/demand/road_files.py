@@ -82,6 +82,10 @@ def _from_lines(path: Path, datum: str | None) -> Roads:
     """Lines meet where they share a vertex; lines that only cross are a bridge and a road."""
     layer = read_layer(path, "lines", datum)
     lines, feature_of_line = shapely.get_parts(layer.shapes, return_index=True)
+    has_length = shapely.length(lines) > 0  # editing leaves slivers, which cannot be cut up
+    if not has_length.any():
+        raise InputError(f"{path} holds no line of any length. Give a file of roads.")
+    lines, feature_of_line = lines[has_length], feature_of_line[has_length]
     pieces = shapely.segmentize(lines, _LONGEST_PIECE_DEGREES)
     xy, line_of_vertex = shapely.get_coordinates(pieces, return_index=True)
     # Only a line's own vertices can be shared: the added ones could coincide under a bridge.

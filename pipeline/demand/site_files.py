@@ -1,6 +1,6 @@
 """Users' files of plots and stations: tables or GIS layers, with columns found by name."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,18 +14,18 @@ from chargesite.pipeline.errors import InputError
 from chargesite.pipeline.geometry import nearest
 from chargesite.pipeline.ingest.names import LAT_NAMES, LON_NAMES, normalise
 from chargesite.pipeline.ingest.user_table import LINE, read_user_table
-from chargesite.pipeline.outcome import Note
+from chargesite.pipeline.outcome import Note, counted
 from chargesite.pipeline.settings import Sites
 
-# A column under a role's own name wins. Shapefiles cut names to ten letters, hence some of these.
+# A column under a role's own name wins.
 _OTHER_NAMES = {
     "name": "site, site name, station, station name, plot, plot name, label, title, "
     "名称, 站名, 站点名称, 充电站名称, 地块名称",
-    "chargers": "existing chargers, existing_c, n chargers, num chargers, number of chargers, "
-    "charger count, charge count, charge_cou, chg points, charging points, charge points, piles, "
+    "chargers": "existing chargers, n chargers, num chargers, number of chargers, "
+    "charger count, charge count, chg points, charging points, charge points, piles, "
     "pile count, plugs, ports, stalls, connectors, 充电桩, 充电桩数, 充电桩数量, 桩数",
     "land_price_per_m2": "land price, land price m2, land cost, price per m2, 地价, 土地单价",
-    "max_chargers": "max_charge, max charger, maximum chargers, charger limit, charger cap, "
+    "max_chargers": "max charger, maximum chargers, charger limit, charger cap, "
     "最大桩数, 最大充电桩数",
     "max_kw": "kw, maximum kw, max power, max power kw, grid kw, grid connection, capacity kw, "
     "grid connection kw, grid capacity kw, grid limit kw, kw limit, 最大功率, 配电容量",
@@ -37,6 +37,8 @@ _LIMITS_WITHOUT_UNIT = {"capacity", "cap", "limit", "max", "容量"}
 _RANGES = {"lon": (-180, 180), "lat": (-90, 90)}
 _LARGEST_NUMBER = 10**9
 _WHOLE_NUMBERS = ("chargers", "max_chargers")
+_SHAPEFILE_NAME_LENGTH = 10
+_IN_OUR_EXPORTS = {"site_id", "busy_arrivals_per_hour"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def read_site_file(path: Path, sites: Sites, points: pl.DataFrame, roles: list[s
     """Read positions, and those of `roles` that the file has, one row for each of its rows."""
     is_gis = path.is_dir() or path.suffix.lower() in GIS_SUFFIXES or bool(zipped_layers(path))
     if is_gis:
-        layer = read_layer(path, "points or polygons", sites.datum)
+        layer = read_layer(path, "points or polygons", datum=None)
         if layer.features_left_out:
             raise InputError(
                 f"{path}: {layer.features_left_out:,} features are neither points nor polygons. "
@@ -71,10 +73,14 @@ def read_site_file(path: Path, sites: Sites, points: pl.DataFrame, roles: list[s
     if is_gis:
         lon, lat = shapely.get_coordinates(_middles(layer.shapes)).T
     else:
-        lon, lat = to_wgs84(rows["lon"].to_numpy(), rows["lat"].to_numpy(), sites.datum)
+        lon, lat = rows["lon"].to_numpy(), rows["lat"].to_numpy()
+    datum = None if set(header) >= _IN_OUR_EXPORTS else sites.datum  # ours are WGS-84 already
+    lon, lat = to_wgs84(lon, lat, datum)
     rows = rows.with_columns(lon=lon, lat=lat)
 
-    read = f"{path.name}: {rows.height:,} sites"
+    read = f"{path.name}: {counted(rows.height, 'site')}"
+    if datum:
+        read += f" in {datum} (sites.datum)"
     read += "".join(f", {role} from '{name}'" for role, name in found.items())
     if unused := [f"'{name}'" for name in header if name not in found.values()]:
         read += f"; not used: {', '.join(unused)}"
@@ -102,6 +108,17 @@ def position() -> pl.Expr:
     return (lon * 10**9 + lat).alias("position")
 
 
+def named(header: Iterable[str], names: Iterable[str]) -> list[str]:
+    """The columns with one of these names, or with its start if a shapefile has cut it short."""
+    wanted = set(map(normalise, names)) - {""}
+
+    def is_cut_short(column: str) -> bool:
+        has_full_length = len(column) == _SHAPEFILE_NAME_LENGTH and normalise(column)
+        return bool(has_full_length) and any(n.startswith(normalise(column)) for n in wanted)
+
+    return [column for column in header if normalise(column) in wanted or is_cut_short(column)]
+
+
 def _middles(shapes: object) -> object:
     centroids = shapely.centroid(shapes)
     outside = ~shapely.intersects(shapes, centroids)  # as for an L-shaped plot
@@ -115,14 +132,10 @@ def _find_columns(path: Path, header: list[str], sites: Sites, roles: list[str])
     for role in roles:
         # One setting serves every file of sites, so a file may lack the column that it names.
         given = getattr(sites.columns, role)
-        if isinstance(given, int):
-            matches = header[given - 1 : given]
-        else:
-            matches = [name for name in header if given and normalise(name) == normalise(given)]
         matches = (
-            matches
-            or [name for name in header if normalise(name) == normalise(role)]
-            or [name for name in header if normalise(name) in _NAMES[role]]
+            (header[given - 1 : given] if isinstance(given, int) else named(header, [given or ""]))
+            or named(header, [role])
+            or named(header, _NAMES[role])
         )
         if len(matches) > 1 and role != "name":
             raise InputError(

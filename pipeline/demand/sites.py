@@ -12,6 +12,7 @@ from chargesite.pipeline.demand.distances import refuse_too_many_pairs
 from chargesite.pipeline.demand.grid import Grid
 from chargesite.pipeline.demand.site_files import (
     SiteFile,
+    named,
     pool_by_position,
     position,
     read_site_file,
@@ -41,6 +42,7 @@ def candidate_sites(points: Outcome, settings: Settings) -> Outcome:
     cells = pl.DataFrame() if plots else _cell_sites(points, settings.area)
     table = as_sites(pl.concat([own, cells], how="diagonal"), settings).sort("site_id")
     refuse_too_many_pairs(points.table.height, table.height, points.facts["cell_km"])
+    notes += _stations_with_no_charger(table, sites)
     if files and sites.datum is None and in_mainland_china(own["lon"][0], own["lat"][0]):
         assumed = "Sites are taken as WGS-84. If they come from a Chinese map, set sites.datum."
         notes.append(Note("assumed", assumed))
@@ -73,11 +75,23 @@ def _refuse_unused_column_settings(files: list[SiteFile], sites: Sites) -> None:
     """A mistyped column name must not quietly lift a limit or lose a price."""
     for role in _PLOT_FACTS:
         given = getattr(sites.columns, role)
-        if files and given is not None and not any(role in file.found for file in files):
+        used = [file.found[role] for file in files if role in file.found]
+        if files and given and not (used if isinstance(given, int) else named(used, [given])):
             raise InputError(
                 f"sites.columns.{role} is {given!r}, and no file of sites has that column. "
                 f"{' '.join(file.notes[0].text for file in files)}"
             )
+
+
+def _stations_with_no_charger(table: pl.DataFrame, sites: Sites) -> list[Note]:
+    bare = table.filter("is_existing", existing_chargers=0)
+    for lon, lat in bare.filter(max_chargers=0).select("lon", "lat").rows():
+        raise InputError(
+            f"{sites.existing}: the station at {lon:g}, {lat:g} has no charger, and its limit "
+            "allows none. A station that stays open needs one, so remove it or raise its limit."
+        )
+    text = f"Existing stations with no charger stay open, and so get one or more: {bare.height:,}."
+    return [Note("assumed", text)] if bare.height else []
 
 
 def _own_sites(files: list[SiteFile]) -> tuple[pl.DataFrame, list[Note]]:

@@ -41,7 +41,6 @@ class Catalog:
     kind: Kind
     timezone: str
     days: tuple[str, ...]
-    has_dates: bool
     count_days: float
     is_synthetic: bool
     rows_read: int
@@ -90,7 +89,6 @@ def ingest(raw_files: pl.DataFrame, settings: Settings, out: Path, pool: Executo
         kind=tables[0].kind,
         timezone=zone,
         days=days,
-        has_dates=tables[0].kind != "counts" and not tables[0].is_undated,
         count_days=tables[0].count_days,
         is_synthetic=tables[0].has_synthetic,
         rows_read=sum(table.rows for table in tables),

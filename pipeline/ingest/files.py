@@ -45,7 +45,9 @@ def list_files(raw: Sequence[Path], out: Path | None) -> list[RawFile]:
     for given in raw:
         path = Path(os.path.normpath(given.absolute()))
         if not path.exists():
-            raise InputError(f"{given} does not exist. Give a file or a folder of taxi data.")
+            raise InputError(
+                f"{given} does not exist. Give `chargesite run` a file or a folder of taxi data."
+            )
         if path.is_dir():
             files = list(_walk(path, os.path.realpath(out) if out else "", visited))
         else:

@@ -26,7 +26,7 @@ _PRICES = (
 
 def all_notes(dossier: Dossier) -> list[Note]:
     """Every stage's notes, then those on the plan as a whole, each once."""
-    checks = (_waits, _drives, _gap, _demand, _grid, _replay)
+    checks = (_waits, _drives, _gap, _demand, _grid, _coverage, _replay)
     warnings = (Note("warning", text) for check in checks for text in check(dossier))
     return list(dict.fromkeys([*dossier.notes, *warnings, *_prices(dossier)]))
 
@@ -86,6 +86,12 @@ def _grid(dossier: Dossier) -> Iterator[str]:
             "More than half of the grid's cells get a station, so the grid shapes the plan. "
             "Try a smaller area.cell_km."
         )
+
+
+def _coverage(dossier: Dossier) -> Iterator[str]:
+    sites = dossier.settings.sites
+    if sites.coverage_km is None and sites.coverage_share != Settings().sites.coverage_share:
+        yield "sites.coverage_share limits nothing until sites.coverage_km is set too."
 
 
 def _replay(dossier: Dossier) -> Iterator[str]:

@@ -6,7 +6,9 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from datetime import date
 from operator import getitem
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -114,7 +116,10 @@ def _file_assignments(file: Path) -> list[Assignment]:
         text = _PASTED_SPACE.sub(" ", text)
         return list(assignments(tomllib.loads(text), file.parent))
     except OSError as error:
-        raise InputError(f"The settings file {file} cannot be read: {error.strerror}.") from None
+        raise InputError(
+            f"The settings file {file} cannot be read: {error.strerror}. Name another with "
+            "--config, or use `chargesite run` to start afresh."
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{file} is not valid TOML: {error}. Text goes in straight quotes (single ones for a "
@@ -183,4 +188,8 @@ def _place(location: tuple[int | str, ...], branch: Any) -> list[int | str]:
 
 def _plain(value: Any) -> Any:
     """NumPy's numbers as Python's, and dates and paths as text."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+    if isinstance(value, date | PathLike):
+        return str(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise InputError(f"A setting cannot be a {type(value).__name__}. For a table, give its file.")

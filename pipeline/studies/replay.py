@@ -3,7 +3,6 @@
 The plan assumes steady Poisson arrivals. The replay keeps only its random charging times.
 """
 
-import heapq
 from bisect import bisect_left
 from typing import Any
 
@@ -12,7 +11,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from chargesite.pipeline.geometry import nearest
-from chargesite.pipeline.outcome import Outcome
+from chargesite.pipeline.model.compiled import compiled
+from chargesite.pipeline.outcome import Note, Outcome
 from chargesite.pipeline.settings import Settings
 from chargesite.pipeline.tables.studies import REPLAY
 
@@ -21,6 +21,7 @@ Minutes = NDArray[np.float64]
 _MICROSECONDS_PER_MINUTE = 60_000_000
 # Copies of a drop-off stand for other taxis. Sent all at once, they would be a convoy.
 _COPY_SPREAD_MINUTES = 30
+_MANY_COPIES = 2
 # A station is flagged when its mean wait is this many times the prediction, and this much longer.
 _FLAG_RATIO, _FLAG_MINUTES = 2, 1
 _FEWEST_CHARGES_TO_FLAG = 30
@@ -55,18 +56,36 @@ def replay_plan(
         "predicted_wait_minutes": float(np.average(stations["wait_minutes"], weights=busy)),
         "days": timed["time"].dt.date().n_unique(),
     }
-    return Outcome(pl.DataFrame(list(rows), schema=REPLAY.schema()), facts=facts)
+    magnified = (
+        f"The replay makes {charges_per_drop_off:,.0f} charges of each recorded drop-off. That "
+        "magnifies the sample's chance bursts, so the replayed waits are too long."
+    )
+    notes = (Note("warning", magnified),) if charges_per_drop_off >= _MANY_COPIES else ()
+    return Outcome(pl.DataFrame(list(rows), schema=REPLAY.schema()), notes, facts)
 
 
 def queue_waits(arrival: Minutes, charging: Minutes, chargers: int) -> Minutes:
     """Each taxi's wait at a station that serves them first come, first served."""
-    free_at = [-np.inf] * chargers
-    waits = []
-    for arrives, charges_for in zip(arrival.tolist(), charging.tolist(), strict=True):
-        starts = max(arrives, free_at[0])
-        heapq.heapreplace(free_at, starts + charges_for)
-        waits.append(starts - arrives)
-    return np.array(waits, np.float64)
+    waits = np.empty(len(arrival))
+    _serve(np.array(arrival, float), np.array(charging, float), np.full(chargers, -np.inf), waits)
+    return waits
+
+
+@compiled
+def _serve(arrival: Minutes, charging: Minutes, free_at: Minutes, waits: Minutes) -> None:
+    """`free_at` is a binary heap of the times at which the chargers come free."""
+    for taxi in range(len(arrival)):
+        starts = max(arrival[taxi], free_at[0])
+        waits[taxi], leaves = starts - arrival[taxi], starts + charging[taxi]
+        place, child = 0, 1
+        while child < len(free_at):
+            if child + 1 < len(free_at) and free_at[child + 1] < free_at[child]:
+                child += 1
+            if leaves <= free_at[child]:
+                break
+            free_at[place] = free_at[child]
+            place, child = child, 2 * child + 1
+        free_at[place] = leaves
 
 
 def _visits(

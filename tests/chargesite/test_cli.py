@@ -63,6 +63,13 @@ def test_until_stops_early_and_publishes_nothing(cli, here):
     assert made == {"raw_files", "demand_points", "candidate_sites"}
 
 
+def test_a_command_that_publishes_a_new_plan_says_so(cli, here):
+    (here / "one.csv").write_text("lon,lat,drop_offs\n-8.6,41.1,3000\n")
+    assert "Build 1 station" in cli("run one.csv")[1]
+    assert "Build" not in cli("evaluate output/stations.csv")[1]
+    assert "What changed" in cli("evaluate output/stations.csv --set demand.fleet_scale=2")[1]
+
+
 def test_inspect_writes_nothing(cli, here):
     write_day(here / "a.csv", 1)
     code, printed, _ = cli("inspect a.csv")

@@ -46,6 +46,11 @@ def test_a_point_joins_a_long_road_beside_itself(tmp_path):
     assert km[0, 0] == 0
 
 
+def test_a_line_of_no_length_is_passed_over(tmp_path):
+    roads = geojson(tmp_path / "a.json", line((1, 1), (1, 1), oneway="no"), line((0, 0), (2, 0)))
+    assert measure([at(0, 0), at(2, 0)], roads=roads)[0][0, 1] == pytest.approx(2, rel=1e-4)
+
+
 def test_a_bridge_is_no_junction_and_what_is_cut_off_or_far_is_reported(tmp_path):
     roads = geojson(tmp_path / "a.json", line((-4, 0), (4, 0)), line((0, -2), (0, 2)))
     km, notes = measure([at(4, 0), at(0, 2), at(-6, 0)], roads=roads)

@@ -1,5 +1,8 @@
+import numpy as np
 import polars as pl
+import pyogrio
 import pytest
+import shapely
 
 from chargesite import InputError
 from chargesite.pipeline.demand.points import demand_points
@@ -9,6 +12,7 @@ from chargesite.pipeline.settings import Settings
 from tests.pipeline.demand.builders import KM, box, counted, geojson, points_at
 
 POINTS = points_at((12.5, 41.9), (12.6, 41.9))
+OUR_COLUMNS = "site_id,busy_arrivals_per_hour"
 
 
 def sites_from(folder, columns=(), **texts):
@@ -79,6 +83,7 @@ def test_columns_by_setting(tmp_path):
         ("existing", "lon,lat,chargers\n12.5,41.9,2\n12.6,41.9,\n", "line 3: 'chargers' is blank"),
         ("existing", "lon,lat,chargers\n12.5,41.9,2.5\n", "should be a whole number"),
         ("existing", "lon,lat,piles,ports\n12.5,41.9,2,4\n", "'piles' and 'ports' could each"),
+        ("existing", "lon,lat,chargers,max_kw\n12.5,41.9,0,50\n", "its limit allows none"),
         ("candidates", "lon,lat,land_price\n12.5,41.9,-1\n", "line 2: 'land_price' is -1"),
         ("candidates", "lon,lat,max_kw\n12.5,41.9,lots\n", "'max_kw' is lots"),
         ("candidates", "lon,lat,capacity\n12.5,41.9,9\n", "in chargers or in kW"),
@@ -91,9 +96,45 @@ def test_a_doubtful_file_is_refused_with_its_cure(tmp_path, key, text, message):
         sites_from(tmp_path, **{key: text})
 
 
-def test_a_mistyped_column_never_lifts_a_limit(tmp_path):
+@pytest.mark.parametrize(
+    "text", ["lon,lat,supply\n12.5,41.9,80", "x,y,supply,kw\n12.5,41.9,80,900"]
+)
+def test_a_mistyped_column_never_lifts_a_limit(tmp_path, text):
     with pytest.raises(InputError, match=r"sites\.columns\.max_kw is 'suply'"):
-        sites_from(tmp_path, {"max_kw": "suply"}, candidates="lon,lat,supply\n12.5,41.9,80\n")
+        sites_from(tmp_path, {"max_kw": "suply"}, candidates=text)
+
+
+@pytest.mark.filterwarnings("ignore:Normalized")
+@pytest.mark.parametrize(
+    ("column", "setting", "cap"),
+    [
+        ("max_chargers", {}, 160),
+        ("charger_limit", {}, 160),
+        ("capacity_kw", {}, 2),
+        ("parking_bays", {"max_chargers": "parking_bays"}, 160),
+    ],
+)
+def test_a_shapefile_keeps_a_limit_whose_name_it_cuts_short(tmp_path, column, setting, cap):
+    plots = tmp_path / "plots.shp"
+    point = shapely.to_wkb([shapely.Point(12.5, 41.9)])
+    pyogrio.raw.write(
+        plots, point, [np.array([160])], [column], geometry_type="Point", crs="EPSG:4326"
+    )
+    settings = Settings(sites={"candidates": plots, "columns": setting})
+    assert candidate_sites(POINTS, settings).table["max_chargers"].to_list() == [cap]
+
+    plots.with_suffix(".dbf").unlink()
+    with pytest.raises(InputError, match=r"lacks plots\.dbf"):
+        candidate_sites(POINTS, settings)
+
+
+@pytest.mark.parametrize(("more", "is_shifted"), [("a,b", True), (OUR_COLUMNS, False)])
+def test_our_own_export_is_not_converted_from_the_datum_again(tmp_path, more, is_shifted):
+    (tmp_path / "a.csv").write_text(f"lon,lat,{more}\n114.05,22.55,1,2\n")
+    settings = Settings(sites={"candidates": tmp_path / "a.csv", "datum": "gcj02"})
+    assert (
+        candidate_sites(points_at((114, 22.6)), settings).table["lon"][0] < 114.05
+    ) == is_shifted
 
 
 def test_too_many_pairs_are_refused_before_any_is_measured():

@@ -20,6 +20,7 @@ def test_a_sound_plan_has_no_warning():
     ("plan", "words"),
     [
         (dossier(sites=[1, 3, 6], changes={"costs.wait_per_hour": 0}), "queues are too long"),
+        (dossier(sites=[1, 3, 6], changes={"sites.coverage_share": 0.99}), "limits nothing"),
         (with_plan(SOUND, mean_drive_km=14.0), "long, at 14 km"),
         (with_plan(SOUND, total_cost=110.0, lower_bound=100.0, gap_pct=9.1), "up to 10% above"),
         (dossier(town(charges=[2] * 7), sites=[3]), "only 14 charges a day"),

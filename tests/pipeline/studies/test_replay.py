@@ -10,7 +10,7 @@ from chargesite.pipeline.studies.replay import queue_waits, replay_plan
 MONDAY_US = int(datetime(2024, 1, 1, tzinfo=UTC).timestamp()) * 10**6
 
 
-def replayed(hours, chargers, predicted, charges_per_drop_off=1.0, lon=10.0):
+def replay_of(hours, chargers, predicted, charges_per_drop_off=1.0, lon=10.0):
     """Drop-offs at these hours since a Monday began; stations 1 and 2 are at 10 and 10.1 east."""
     time = pl.Series((MONDAY_US + hours * 3.6e9).astype(np.int64)).cast(pl.Datetime("us", "UTC"))
     drop_offs = pl.DataFrame({"time": time}).with_columns(lon=lon, lat=0.0, weight=1, point_id=1)
@@ -18,7 +18,11 @@ def replayed(hours, chargers, predicted, charges_per_drop_off=1.0, lon=10.0):
         lat=0.0, chargers=chargers, wait_minutes=predicted, busy_arrivals_per_hour=1.0
     )
     assignments = pl.DataFrame({"point_id": [1], "site_id": [1], "distance_km": [0.0]})
-    return replay_plan(drop_offs, stations, assignments, charges_per_drop_off, Settings()).table
+    return replay_plan(drop_offs, stations, assignments, charges_per_drop_off, Settings())
+
+
+def replayed(*arguments, **options):
+    return replay_of(*arguments, **options).table
 
 
 def poisson(per_hour, count):
@@ -45,6 +49,10 @@ def test_poisson_arrivals_agree_with_erlang_c(per_hour, chargers, chance_of_wait
 
 def test_drop_offs_are_multiplied_and_go_to_the_station_nearest_their_true_place():
     assert replayed(poisson(1, 100), 9, 1.0, 3.0, lon=10.06)["charges"].to_list() == [0, 300]
+
+
+def test_many_copies_of_each_drop_off_are_warned_of():
+    assert [len(replay_of(poisson(1, 10), 9, 1.0, rate).notes) for rate in (1.0, 3.0)] == [0, 1]
 
 
 def test_a_saturday_night_rush_is_flagged_with_the_fewest_chargers_that_cure_it():

@@ -151,10 +151,10 @@ def test_the_vehicle_and_the_date_may_be_only_in_the_name(tmp_path):
 def test_times_of_day_run_on_a_placeholder_unless_a_date_is_set(tmp_path):
     content = patterned("%H:%M:%S")(PINGS)
     undated = run_on(tmp_path, content)
-    assert (undated.catalog.days, undated.catalog.has_dates) == (("2000-01-01",), False)
+    assert undated.catalog.days == ("2000-01-01",)
     assert "placeholder day 2000-01-01" in undated.notes
     dated = run_on(tmp_path, content, input={"date": "2024-04-01"})
-    assert dated.found == expected(PINGS) and dated.catalog.has_dates
+    assert dated.found == expected(PINGS)
 
 
 def test_overrides_hold_for_the_files_that_match(tmp_path):
