@@ -38,9 +38,13 @@ def rising_bounds(
         dual = Dual(problem, plan, pool)
         for bound in islice(_rounds(dual, np.arange(problem.sites), plan.cost), ROUNDS):
             yield bound
-            is_closed = plan.cost - bound <= _CLOSED_GAP * abs(plan.cost)
-            if is_closed or dual.offers_weighed > _MOST_OFFERS or time.monotonic() > deadline:
+            is_spent = dual.offers_weighed > _MOST_OFFERS or time.monotonic() > deadline
+            if is_spent or is_proved_best(plan, bound):
                 return
+
+
+def is_proved_best(plan: Candidate, bound: float) -> bool:
+    return plan.cost - bound <= _CLOSED_GAP * abs(plan.cost)
 
 
 def _rounds(dual: Dual, all_sites: Integers, target: float) -> Iterator[float]:

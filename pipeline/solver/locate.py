@@ -16,7 +16,7 @@ from chargesite.pipeline.model.sizing import SitePrices
 from chargesite.pipeline.settings import Compute, Solver
 from chargesite.pipeline.solver.evolution import Search
 from chargesite.pipeline.solver.problem import Geography, Problem
-from chargesite.pipeline.solver.solving import solve
+from chargesite.pipeline.solver.solving import solve_until_proved
 
 _LARGEST_COST = 1e100
 
@@ -63,7 +63,7 @@ def locate(
             raise InputError(f"count is {count}, but cost has only {len(opening)} sites (columns).")
     problem = _problem(matrix, opening, int(count or ANY_COUNT))
     search = replace(Search.of(Solver(seed=int(seed))), workers=worker_count(Compute()))
-    found = solve(problem, search)
+    found = solve_until_proved(problem, search)
     if found.lower_bound is None:
         raise InputError(
             f"No {count} sites were found that can serve every customer. Raise count, or forbid "

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from chargesite.pipeline.model.compiled import Flags
 from chargesite.pipeline.progress import track
-from chargesite.pipeline.solver.bound import ROUNDS, rising_bounds
+from chargesite.pipeline.solver.bound import ROUNDS, is_proved_best, rising_bounds
 from chargesite.pipeline.solver.costing import Candidate
 from chargesite.pipeline.solver.evolution import Search, evolve
 from chargesite.pipeline.solver.problem import Problem
@@ -16,6 +16,7 @@ from chargesite.pipeline.solver.problem import Problem
 T = TypeVar("T")
 
 _SEARCH_SHARE_OF_TIME = 0.6
+_EARLY_PROOF_ITERATION = 5
 
 
 class Solution(NamedTuple):
@@ -47,4 +48,18 @@ def solve(
         return Solution(best, costs, None)
     bounds = rising_bounds(problem, best, search.workers, deadline)
     *_, bound = shown(bounds, "Proving the gap", ROUNDS)
+    return Solution(best, costs, bound)
+
+
+def solve_until_proved(problem: Problem, search: Search) -> Solution:
+    """For problems with no queue, where an early bound often shows that the search is done."""
+    costs, bounded, bound = [], None, None
+    for iteration, best in enumerate(evolve(problem, search), 1):
+        costs.append(None if best.violation else best.cost)
+        if iteration == _EARLY_PROOF_ITERATION and not best.violation:
+            bounded, bound = best, max(rising_bounds(problem, best, search.workers))
+            if is_proved_best(best, bound):
+                break
+    if not best.violation and (bounded is None or best.beats(bounded)):
+        bound = max(rising_bounds(problem, best, search.workers))
     return Solution(best, costs, bound)
