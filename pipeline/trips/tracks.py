@@ -20,7 +20,7 @@ from chargesite.pipeline.geometry import KM_PER_DEGREE
 if TYPE_CHECKING:
     import pyarrow as pa
 
-PILE_ROWS = 60_000  # small enough to work within the processor's cache
+PILE_ROWS = 250_000  # smaller piles are slower on two threads, and larger ones gain little
 _MAX_PILES = 1024
 HAND_ROWS = 300_000
 IN_MEMORY_BYTES = 500 << 20
