@@ -1,6 +1,6 @@
 """Speed and memory from raw files to stored drop-offs, start-up aside. Needs Linux.
 
-python -m benchmarks.ingestion [san-francisco] [fleet] [--taxis 27204] [--files 10000]
+python -m benchmarks.ingestion [san-francisco] [fleet] [--rounds 5] [--taxis 27204] [--files 10000]
 """
 
 import argparse
@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import median_low
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ import tzfpy  # noqa: F401
 from numpy.typing import NDArray
 
 from benchmarks.data import unpack_san_francisco
-from benchmarks.markdown import print_table
+from benchmarks.markdown import median_and_range, print_table
 from benchmarks.peers import run_peer
 from chargesite.pipeline.compute import task_pool
 from chargesite.pipeline.ingest.catalog import ingest
@@ -114,18 +115,25 @@ def write_small_files(folder: Path, taxis: int, files: int) -> Path:
     return folder
 
 
-def san_francisco_rows(folder: Path) -> Iterator[tuple[str, ...]]:
+def san_francisco_rows(folder: Path, rounds: int) -> Iterator[tuple[str, ...]]:
+    """The tools take turns, so that a slow spell of the machine falls on all of them."""
     raw = write_san_francisco(folder)
     script = Path(__file__).with_name("ingestion_peer.py")
-    peer = Measure(**run_peer("transbigdata", _PEER, script, raw, folder / "trips.pickle"))
-    yield "TransBigData 0.5.3", *peer.cells(), "1"
-    for name, task, source in (
-        ("Polars, parsing only", _bare_parse, raw),
-        ("chargesite", _to_drop_offs, raw),
-        ("chargesite, on the 536 original files", _to_drop_offs, folder / "cabspotting"),
-    ):
-        measure = _in_a_new_process(task, source)
-        yield name, *measure.cells(), f"{peer.seconds / measure.seconds:.1f}"
+    ours = {
+        "Polars, parsing only": (_bare_parse, raw),
+        "chargesite": (_to_drop_offs, raw),
+        "chargesite, on the 536 original files": (_to_drop_offs, folder / "cabspotting"),
+    }
+    peer: list[Measure] = []
+    runs: dict[str, list[Measure]] = {name: [] for name in ours}
+    for _ in range(rounds):
+        peer.append(Measure(**run_peer("transbigdata", _PEER, script, raw, folder / "trips")))
+        for name, (task, source) in ours.items():
+            runs[name].append(_in_a_new_process(task, source))
+    yield "TransBigData 0.5.3", *median_low(peer).cells(), "1"
+    for name, measures in runs.items():
+        ratios = [theirs.seconds / own.seconds for theirs, own in zip(peer, measures, strict=True)]
+        yield name, *median_low(measures).cells(), median_and_range(ratios, ".1f")
 
 
 def fleet_rows(folder: Path, taxis: int, files: int) -> Iterator[tuple[str, ...]]:
@@ -143,6 +151,7 @@ def fleet_rows(folder: Path, taxis: int, files: int) -> Iterator[tuple[str, ...]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["san-francisco", "fleet"])
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--taxis", type=int, default=27_204)
     parser.add_argument("--files", type=int, default=10_000)
     options = parser.parse_args()
@@ -150,7 +159,7 @@ def main() -> None:
     with TemporaryDirectory() as scratch:
         if "san-francisco" in options.cases:
             header = ["San Francisco as one CSV", *measures, "Times faster"]
-            print_table(header, san_francisco_rows(Path(scratch)))
+            print_table(header, san_francisco_rows(Path(scratch), options.rounds))
         if "fleet" in options.cases:
             header = ["Synthetic taxis", "Pings", "Input", *measures, "Per million pings"]
             print_table(header, fleet_rows(Path(scratch), options.taxis, options.files))
