@@ -90,7 +90,9 @@ def read_rows(
         rows = _typed(chunk, layout, context, tally)
         if beyond:
             rows = rows.with_columns(beyond=as_text(chunk[cell_name(sheet.width)]) != "")
-        rows = _sound(rows, chunk, layout, tally).drop("beyond", strict=False)
+        rows = _sound(rows, chunk, layout, tally)
+        if beyond:
+            rows = rows.drop("beyond")
         if not rows.height:
             continue
         if layout.may_mix_vehicles:

@@ -70,7 +70,7 @@ class PartWriter:
     def _locate(self, rows: pl.DataFrame) -> str:
         """Vote for the zone where these rows lie; return the zone that their clock shows."""
         step = rows.height // 100 + 1
-        lon, lat = (rows[name].gather_every(step).to_numpy() for name in ("lon", "lat"))
+        lon, lat = (rows[name].to_numpy()[::step] for name in ("lon", "lat"))
         placed = np.maximum(np.abs(lon), np.abs(lat)) >= NULL_ISLAND_DEGREES
         own = "UTC"
         if count := int(placed.sum()):
