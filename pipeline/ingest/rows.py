@@ -87,12 +87,7 @@ def read_rows(
     """
     beyond = {sheet.width} if layout.kind == "counts" else set()
     for chunk in sheet.chunks(dict.fromkeys(layout.columns | beyond, pl.String) | _hints(layout)):
-        rows = _typed(chunk, layout, context, tally)
-        if beyond:
-            rows = rows.with_columns(beyond=as_text(chunk[cell_name(sheet.width)]) != "")
-        rows = _sound(rows, chunk, layout, tally)
-        if beyond:
-            rows = rows.drop("beyond")
+        rows = _sound(_typed(chunk, layout, context, tally), chunk, sheet.width, layout, tally)
         if not rows.height:
             continue
         if layout.may_mix_vehicles:
@@ -181,7 +176,9 @@ def _faults(layout: Layout) -> dict[str, pl.Expr]:
     return faults
 
 
-def _sound(rows: pl.DataFrame, chunk: pl.DataFrame, layout: Layout, tally: Tally) -> pl.DataFrame:
+def _sound(
+    rows: pl.DataFrame, chunk: pl.DataFrame, width: int, layout: Layout, tally: Tally
+) -> pl.DataFrame:
     tally.rows += rows.height
     if not rows.height or _are_plainly_sound_pings(rows, layout):
         return rows
@@ -190,6 +187,8 @@ def _sound(rows: pl.DataFrame, chunk: pl.DataFrame, layout: Layout, tally: Tally
         cells = as_text(chunk[cell_name(layout.positions.columns[0])]).str.slice(0, 20)
         is_unplaced = cells.str.to_lowercase().is_in([*MISSING, "[]"]).fill_null(True)
         flagged = rows.with_columns(is_unplaced=is_unplaced)
+    elif layout.kind == "counts":
+        flagged = rows.with_columns(beyond=as_text(chunk[cell_name(width)]) != "")
     faults = _faults(layout)
     codes = (pl.when(test).then(code) for code, test in enumerate(faults.values()))
     fault = flagged.select(pl.coalesce(codes)).to_series()
